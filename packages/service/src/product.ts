@@ -1,1 +1,1 @@
-export const PRODUCT = { name: 'Meldeweg', version: '0.1.0' } as const;
+export const PRODUCT = { name: 'Meldeweg', version: '0.2.0' } as const;
