@@ -1,21 +1,14 @@
-import { Choice, Uuid } from '@meldeweg/protocol';
-import { PlainOid, Section, Username } from '@meldeweg/service';
-import { type Static, type TObject, type TSchema, Type } from '@sinclair/typebox';
+import { Choice, type Operation, type PartOf, PlainOid, Section, Uuid } from '@meldeweg/protocol';
+import { Username } from '@meldeweg/service';
+import { Type } from '@sinclair/typebox';
 import * as resource from './resources';
 
 export const ADMIN_API_PATH = '/admin/v1';
 
-export interface Operation {
-  /** GET needs the role `read-only` or `admin`; all else needs `admin`. */
-  method: 'GET' | 'PUT' | 'POST' | 'DELETE';
-  path: string;
-  summary: string;
-  /** Those that the path does not name are in the query. */
-  parameters?: TObject;
-  /** JSON; or CSV, where the schema is that of a text. */
-  body?: TSchema;
-  /** Without one, the answer is 204. */
-  answer?: TSchema;
+/** GET needs a role that may read; all else needs one that may change. */
+export interface AdminOperation extends Operation {
+  /** A tenant's administrators may call it too, for their own subtree. */
+  forTenants?: boolean;
 }
 
 const Name = Type.String({ pattern: '^\\w[\\w.-]{0,99}$' });
@@ -81,20 +74,10 @@ export const OPERATIONS = {
     parameters: Section({ limit, before: Type.Optional(Type.Integer({ minimum: 1, maximum: 1e15 })) }), answer: Type.Array(resource.AuditView) },
   listUsage: { method: 'GET', path: '/usage', summary: 'Count messages by UTC day and account; this month by default',
     parameters: Section({ from: Day, to: Day, account: Type.Optional(Username) }), answer: Type.Array(resource.UsageView) },
-} satisfies Record<string, Operation>;
+} satisfies Record<string, AdminOperation>;
 
 export type OperationName = keyof typeof OPERATIONS;
 
-type Member<Name extends OperationName, Key extends string> =
-  (typeof OPERATIONS)[Name] extends Record<Key, infer Schema extends TSchema> ? Static<Schema> : undefined;
-export type ParametersOf<Name extends OperationName> = Member<Name, 'parameters'>;
-export type BodyOf<Name extends OperationName> = Member<Name, 'body'>;
-export type AnswerOf<Name extends OperationName> = Member<Name, 'answer'>;
-
-export function pathParameters({ path }: Operation): string[] {
-  return [...path.matchAll(/\{(\w+)\}/g)].map(([, name = '']) => name);
-}
-
-export function takesCsv({ body }: Operation): boolean {
-  return body?.type === 'string';
-}
+export type ParametersOf<Name extends OperationName> = PartOf<(typeof OPERATIONS)[Name], 'parameters'>;
+export type BodyOf<Name extends OperationName> = PartOf<(typeof OPERATIONS)[Name], 'body'>;
+export type AnswerOf<Name extends OperationName> = PartOf<(typeof OPERATIONS)[Name], 'answer'>;

@@ -1,6 +1,6 @@
 // What the administration API takes and gives.
-import { Ack, Choice, DateTime } from '@meldeweg/protocol';
-import { accountKeys, ParticipantEntry, peerKeys, PlainOid, Section, Username } from '@meldeweg/service';
+import { Ack, Choice, DateTime, PlainOid, Section } from '@meldeweg/protocol';
+import { accountKeys, ParticipantEntry, peerKeys, Username } from '@meldeweg/service';
 import { type TSchema, Type } from '@sinclair/typebox';
 
 const Text = Type.String();
@@ -134,6 +134,3 @@ export const UsageView = Section({
 });
 
 export const InfoView = Type.Object({ ucrmVersion: Text, status: Type.Integer({ minimum: 0, maximum: 2 }) });
-
-/** RFC 9457. */
-export const Problem = Type.Object({ title: Text, status: Type.Integer(), detail: Text });

@@ -1,5 +1,6 @@
 export {
   Ack,
+  DEFAULT_TIMEOUT_SECONDS,
   type Envelope,
   MAX_TIMEOUT_SECONDS,
   type MessageType,
@@ -11,6 +12,7 @@ export {
 export { type ErrorBody, ErrorCode, quote, type Refusal, UcriError } from './errors';
 export { MAX_BODY_BYTES, parseJson } from './json';
 export { isOid, isWithin, lineage, MAX_OID_LENGTH, PLAIN_OID_PATTERN } from './oid';
+export { openApiOf } from './openapi';
 export {
   AppRef,
   Availability,
@@ -34,9 +36,10 @@ export {
   type ReceiveRequest,
   type ReceiveResponse,
 } from './requests';
+export { type Operation, type PartOf, pathOf, pathParameters, Problem, takesCsv } from './rest';
 export { appSchemaCompiler, schemaCompiler } from './schema-compiler';
 export { describeFaults, formatPath, type SchemaFault, schemaFault } from './schema-faults';
-export { Choice, DateTime, Oid, Uuid } from './schema-parts';
+export { Choice, DateTime, Oid, PlainOid, Section, Uuid } from './schema-parts';
 export {
   envelopeDigest,
   keyFault,
@@ -48,3 +51,4 @@ export {
 } from './signature';
 export { generateSigningKey, readSigningKey } from './signing-key';
 export { asReceived, asSent, type PartnerReceipt, type Posting, toPosting } from './stored-envelope';
+export * from './vidal';

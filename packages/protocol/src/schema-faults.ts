@@ -38,8 +38,12 @@ export function schemaFault(error: ErrorObject): SchemaFault {
         path: [...path, String(params.additionalProperty ?? params.unevaluatedProperty)],
         cause: 'is not a known key',
       };
-    default:
+    default: {
+      // Only a verbose compiler tells the schema, which may say in words what it expects.
+      const { expected } = (error.parentSchema ?? {}) as { expected?: string };
+      if (expected) return { path, cause: `must be ${expected}` };
       return { path, cause: expectation(error.keyword, params) ?? error.message ?? 'is not valid' };
+    }
   }
 }
 

@@ -14,6 +14,11 @@ export type SignedPart = Pick<SendRequest, 'source' | 'destinations' | 'payload'
  */
 export type SignatureForm = 'quoted' | 'plain';
 
+export interface SenderKeys {
+  key: PublicKey;
+  previousKeys?: PublicKey[];
+}
+
 const MIN_KEY_BITS = 2048;
 
 export function envelopeDigest({ source, destinations, payload }: SignedPart, form: SignatureForm): string {
@@ -28,32 +33,42 @@ export function signEnvelope(envelope: SignedPart, key: KeyObject, form: Signatu
 }
 
 /** Why a signature does not prove this envelope under this key; nothing if it does, in either form. */
-export async function signatureFault(
+export function signatureFault(envelope: SignedPart, signature: string, key: PublicKey): Promise<string | undefined> {
+  const fits = (digest: string) =>
+    digest === envelopeDigest(envelope, 'quoted') || digest === envelopeDigest(envelope, 'plain');
+  return signedTextFault(signature, key, fits);
+}
+
+/** The same under a sender's key, or under one of those before it. */
+export function senderSignatureFault(
   envelope: SignedPart,
   signature: string,
+  sender: SenderKeys,
+): Promise<string | undefined> {
+  return underAnyKey(sender, (key) => signatureFault(envelope, signature, key));
+}
+
+export async function signedTextFault(
+  signature: string,
   key: PublicKey,
+  fits: (text: string) => boolean,
 ): Promise<string | undefined> {
   const unusable = keyFault(key);
   if (unusable) return `the sender's key ${unusable}`;
   try {
     const { payload } = await compactVerify(signature, importPublicKey(key), { algorithms: ['RS256'] });
-    const digest = Buffer.from(payload).toString();
-    if (digest === envelopeDigest(envelope, 'quoted') || digest === envelopeDigest(envelope, 'plain')) return undefined;
-    return 'the signature belongs to other content';
+    return fits(Buffer.from(payload).toString()) ? undefined : 'the signature belongs to other content';
   } catch {
     return "the signature is not an RS256 signature by the sender's key";
   }
 }
 
-/** The same under a sender's key, or under one of those before it. */
-export async function senderSignatureFault(
-  envelope: SignedPart,
-  signature: string,
-  { key, previousKeys = [] }: { key: PublicKey; previousKeys?: PublicKey[] },
+export async function underAnyKey(
+  { key, previousKeys = [] }: SenderKeys,
+  faultUnder: (key: PublicKey) => Promise<string | undefined>,
 ): Promise<string | undefined> {
-  const fault = await signatureFault(envelope, signature, key);
-  for (const previous of fault ? previousKeys : [])
-    if (!(await signatureFault(envelope, signature, previous))) return undefined;
+  const fault = await faultUnder(key);
+  for (const previous of fault ? previousKeys : []) if (!(await faultUnder(previous))) return undefined;
   return fault;
 }
 

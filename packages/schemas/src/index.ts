@@ -9,6 +9,7 @@ import {
 import { patientTransfer, patientTransport } from './apps/patients';
 import { resourceRequest } from './apps/resources';
 import { transportLayerMessages } from './apps/transport';
+import { platformApps } from './apps/vidal-platform';
 
 /** The standard's apps by id, version and message type. Each leaf is a JSON Schema (2020-12). */
 export const builtInApps = {
@@ -51,3 +52,7 @@ export type AppMessage = {
 }[AppId];
 
 export type Receipt = AppData<'transport_layer_messages', '1.0', 'message_delivery_status'>;
+
+export { platformApps };
+type PlatformMessages = (typeof platformApps)['vidal_platform']['1.0'];
+export type PlatformData<Id extends keyof PlatformMessages> = Static<PlatformMessages[Id]>;

@@ -29,8 +29,6 @@ export {
   participantFaults,
   peerFaults,
   peerKeys,
-  PlainOid,
-  Section,
   type Surroundings,
   Username,
   USERNAME_PATTERN,

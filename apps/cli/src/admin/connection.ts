@@ -1,15 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  ADMIN_API_PATH,
-  type AnswerOf,
-  type Operation,
-  type OperationName,
-  OPERATIONS,
-  type ParametersOf,
-  pathParameters,
-  takesCsv,
-} from '@meldeweg/admin-api';
+import { ADMIN_API_PATH, type AnswerOf, type OperationName, OPERATIONS, type ParametersOf } from '@meldeweg/admin-api';
 import { ClientError, Session } from '@meldeweg/client';
+import { type Operation, pathOf, takesCsv } from '@meldeweg/protocol';
 import { clientOptions, type ConnectionOptions } from '../profile';
 
 export type AdminCall = <Name extends OperationName>(
@@ -47,15 +39,9 @@ async function logIn(session: Session, until: number): Promise<void> {
 }
 
 function send(session: Session, operation: Operation, parameters: object, body: unknown): Promise<unknown> {
-  const given = Object.entries(parameters).flatMap(([name, value]) =>
-    value === undefined ? [] : [[name, String(value)] as [string, string]],
-  );
-  const values = new Map(given);
-  const query = new URLSearchParams(given.filter(([name]) => !pathParameters(operation).includes(name))).toString();
-  const path = operation.path.replace(/\{(\w+)\}/g, (_, name: string) => encodeURIComponent(values.get(name) ?? ''));
   return session.call({
     method: operation.method,
-    path: query ? `${path}?${query}` : path,
+    path: pathOf(operation, parameters),
     timeoutMs: 60_000,
     ...(takesCsv(operation) ? { body: body as string, contentType: 'text/csv' } : { body: JSON.stringify(body) }),
   });

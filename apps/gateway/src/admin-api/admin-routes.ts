@@ -1,6 +1,6 @@
-import { ADMIN_API_PATH, openApiDocument, type Operation, OPERATIONS, takesCsv } from '@meldeweg/admin-api';
+import { ADMIN_API_PATH, openApiDocument, OPERATIONS } from '@meldeweg/admin-api';
 import { Bus } from '@meldeweg/bus';
-import { describeFaults, parseJson, schemaCompiler } from '@meldeweg/protocol';
+import { describeFaults, type Operation, parseJson, schemaCompiler, takesCsv } from '@meldeweg/protocol';
 import { Log, Settings } from '@meldeweg/service';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';

@@ -55,7 +55,7 @@ export class SettingsDocument<Schema extends TSchema> {
     throw this.error(
       (isValid.errors ?? []).map((error) => {
         const { path, cause } = schemaFault(error);
-        const parent = error.parentSchema as { properties?: object; expected?: string };
+        const parent = error.parentSchema as { properties?: object };
         if (error.keyword === 'additionalProperties') {
           // In { … } a comma ends an unquoted secret, whose rest then looks like a key without a value.
           if (
@@ -69,8 +69,7 @@ export class SettingsDocument<Schema extends TSchema> {
           }
           return { path, cause: `${cause}; known here: ${Object.keys(parent.properties ?? {}).join(', ')}` };
         }
-        const isAboutValue = error.keyword !== 'required';
-        return { path, cause: isAboutValue && parent.expected ? `must be ${parent.expected}` : cause };
+        return { path, cause };
       }),
     );
   }

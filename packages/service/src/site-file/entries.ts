@@ -1,25 +1,11 @@
 // Participants, accounts and peers: their schemas and rules hold for the site file and for the administration API alike.
-import {
-  AppRef,
-  Choice,
-  keyFault,
-  MAX_OID_LENGTH,
-  Participant,
-  PLAIN_OID_PATTERN,
-  PublicKey,
-  TechSupport,
-} from '@meldeweg/protocol';
-import { type ObjectOptions, type Static, type TProperties, Type } from '@sinclair/typebox';
+import { AppRef, Choice, keyFault, Participant, PlainOid, PublicKey, Section, TechSupport } from '@meldeweg/protocol';
+import { type Static, Type } from '@sinclair/typebox';
 import type { Fault } from '../files/document';
 
 /** No colon, which HTTP Basic cannot carry in a name, and no control character. */
 export const USERNAME_PATTERN = '^[^:\\p{Cc}\\p{Cs}]{1,128}$';
 
-export function Section<Properties extends TProperties>(properties: Properties, options: ObjectOptions = {}) {
-  return Type.Object(properties, { ...options, additionalProperties: false });
-}
-
-export const PlainOid = Type.String({ pattern: PLAIN_OID_PATTERN, maxLength: MAX_OID_LENGTH });
 export const Username = Type.String({
   pattern: USERNAME_PATTERN,
   expected: 'a name of 1 to 128 characters without a colon',

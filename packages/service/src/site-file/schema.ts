@@ -1,18 +1,7 @@
-import { Choice } from '@meldeweg/protocol';
+import { Choice, PlainOid as Oid, Section } from '@meldeweg/protocol';
 import { type Static, Type } from '@sinclair/typebox';
 import { PemSetting, SecretSetting } from '../files/secret';
-import {
-  accountKeys,
-  ParticipantEntry,
-  peerKeys,
-  PlainOid as Oid,
-  quotaKeys,
-  rateKeys,
-  Section,
-  Support,
-  Username,
-  WebAddress,
-} from './entries';
+import { accountKeys, ParticipantEntry, peerKeys, quotaKeys, rateKeys, Support, Username, WebAddress } from './entries';
 
 export const DEFAULTS = {
   listen: { host: '127.0.0.1', port: 8443 },
