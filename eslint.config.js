@@ -45,6 +45,6 @@ module.exports = defineConfig(
   forbid(['apps/cli/src/**'], 'byName', 'noSql', 'noNats'),
   forbid(['packages/store/src/**'], 'noApps', 'byName', 'noNats'),
   forbid(['packages/bus/src/**'], 'noApps', 'byName', 'noSql'),
-  forbid(['packages/{protocol,schemas}/src/**'], 'pure', 'byName', 'noSql', 'noNats'),
+  forbid(['packages/{formats,protocol,schemas}/src/**'], 'pure', 'byName', 'noSql', 'noNats'),
   forbid(['packages/client/src/**'], 'standalone', 'byName', 'noSql', 'noNats'),
 );

@@ -1,1 +1,2 @@
-export {};
+export { checkXml, type XmlFormat } from './check-xml';
+export type { Finding } from './findings';

@@ -1,0 +1,111 @@
+import { SaxesParser } from 'saxes';
+import type { Findings } from '../findings';
+import { MAX_ATTRIBUTES, MAX_DEPTH, MAX_NAMESPACE_LENGTH, MAX_NODES } from '../limits';
+import type { Element } from './element';
+
+const XMLNS = 'http://www.w3.org/2000/xmlns/';
+
+/** Ends the reading at the first fault. */
+class Unreadable extends Error {
+  constructor(
+    message: string,
+    readonly offset: number,
+  ) {
+    super(message);
+  }
+}
+
+/** Reads a document into a tree. Of one that is not `whole`, the root still tells the format. */
+export function parseXml(text: string, findings: Findings): { root?: Element; whole: boolean } {
+  const parser = new SaxesParser({ xmlns: true, position: false, defaultXMLVersion: '1.0', forceXMLVersion: true });
+  let root: Element | undefined;
+  let open: Element | undefined;
+  let [depth, nodes, attributes, lastTagEnd] = [0, 0, 0, 0];
+
+  const tagStart = () => text.lastIndexOf('<', parser.position - 1);
+  const refuse = (cause: string): never => {
+    throw new Unreadable(cause, tagStart());
+  };
+  const countNode = () => ++nodes > MAX_NODES && refuse(`more than ${MAX_NODES} elements and attributes are too many`);
+  const addText = (more: string) => open && (open.text += more);
+
+  parser.on('doctype', () => {
+    throw new Unreadable('a DOCTYPE is not accepted: no DTD or outside entity is read', text.indexOf('<!DOCTYPE'));
+  });
+  parser.on('attribute', ({ name, prefix, value }) => {
+    countNode();
+    if (++attributes > MAX_ATTRIBUTES) refuse(`an element may have at most ${MAX_ATTRIBUTES} attributes`);
+    if ((prefix || name) === 'xmlns' && value.length > MAX_NAMESPACE_LENGTH) {
+      refuse(`a namespace may have at most ${MAX_NAMESPACE_LENGTH} characters`);
+    }
+  });
+  parser.on('opentag', (tag) => {
+    countNode();
+    if (++depth > MAX_DEPTH) refuse(`elements may be nested at most ${MAX_DEPTH} deep`);
+    const element: Element = {
+      namespace: tag.uri,
+      name: tag.local,
+      attributes: (attributes === 0 ? [] : Object.values(tag.attributes))
+        .filter(({ uri }) => uri !== XMLNS)
+        .map(({ uri, local }) => ({ namespace: uri, name: local })),
+      children: [],
+      text: '',
+      parent: open,
+      offset: tagStart(),
+    };
+    open?.children.push(element);
+    root ??= element;
+    open = element;
+    attributes = 0;
+    lastTagEnd = parser.position;
+  });
+  parser.on('closetag', ({ isSelfClosing, name }) => {
+    // The parser closes the open element before it says that the end tag is another's.
+    if (!isSelfClosing && text.slice(tagStart() + 2, parser.position - 1).trimEnd() !== name) return;
+    depth--;
+    open = open?.parent;
+    lastTagEnd = parser.position;
+  });
+  parser.on('text', addText);
+  parser.on('cdata', addText);
+
+  try {
+    // The parser would take half a surrogate pair and the character after it for one.
+    const half = text.search(/\p{Surrogate}/u);
+    if (half >= 0) throw new Unreadable('the XML is not well-formed: disallowed character', half);
+    parser.write(withDeclarationFirst(text, findings)).close();
+    return { root, whole: true };
+  } catch (error) {
+    const reached = Math.max(0, Math.min(parser.position, text.length) - 1);
+    const { message, offset } =
+      error instanceof Unreadable ? error : explain(error as Error, text, lastTagEnd, reached);
+    findings.error({ element: open, offset }, message);
+    return { root, whole: false };
+  }
+}
+
+/** Pasted text often starts with an empty line. Moved behind the declaration, it leaves all later offsets as they are. */
+function withDeclarationFirst(text: string, findings: Findings): string {
+  const [lead, space, declaration] = /^([ \t\r\n]+)(<\?xml\s[^>]*>)/.exec(text) ?? [];
+  if (!lead) return text;
+  findings.tolerate({ offset: 0 }, 'nothing may stand before the XML declaration, not even white space');
+  return `${declaration}${space}${text.slice(lead.length)}`;
+}
+
+const PLAINER: Record<string, string> = {
+  'unclosed tag': 'the document ends before this element does',
+  'unexpected close tag': 'the end tag of this element is expected here',
+  'undefined entity': 'undefined entity; only &lt; &gt; &amp; &quot; &apos; and numbers such as &#228; are known',
+};
+
+function explain({ message }: Error, text: string, lastTagEnd: number, reached: number): Unreadable {
+  // What the parser says after a colon is taken from the document.
+  const fault = message.replace(/: .*|\.$/s, '');
+  // After a bare & the parser reads on to the next semicolon, and complains far from the cause.
+  const rest = text.slice(lastTagEnd, reached + 1);
+  const ampersand = rest.search(/&(?![#\p{L}\d_.-]{1,40};)/u);
+  if (/entity|unclosed/.test(fault) && ampersand >= 0 && !rest.slice(0, ampersand).includes('<!')) {
+    return new Unreadable('the XML is not well-formed: & must be written as &amp;', lastTagEnd + ampersand);
+  }
+  return new Unreadable(`the XML is not well-formed: ${PLAINER[fault] ?? fault}`, reached);
+}
