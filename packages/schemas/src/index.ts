@@ -10,6 +10,14 @@ import { patientTransfer, patientTransport } from './apps/patients';
 import { resourceRequest } from './apps/resources';
 import { transportLayerMessages } from './apps/transport';
 
+export {
+  type Confirmation,
+  type ResourceReport,
+  type SituationReport,
+  type StatisticsReport,
+  vidalApps,
+} from './apps/vidal-lage';
+
 /** The standard's apps by id, version and message type. Each leaf is a JSON Schema (2020-12). */
 export const builtInApps = {
   classification_catalogue: { '1.0': classificationCatalogue },
