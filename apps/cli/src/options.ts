@@ -1,4 +1,4 @@
-import { isOid } from '@meldeweg/protocol';
+import { isOid, type MessageType } from '@meldeweg/protocol';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 
 export function wholeNumber(least: number, most: number) {
@@ -11,6 +11,17 @@ export function wholeNumber(least: number, most: number) {
 export function oid(text: string): string {
   if (!isOid(text)) throw new InvalidArgumentError('It must be an OID: numbers joined by dots, such as 1.2.9.1.');
   return text;
+}
+
+export function messageType(text: string): string {
+  if (!/^[^/]+\/[^/]+\/[^/]+$/.test(text))
+    throw new InvalidArgumentError('It must be like incident_transfer/1.0/incident.');
+  return text;
+}
+
+export function typeOf(text: string): MessageType {
+  const [appId = '', appVersion = '', schemaId = ''] = text.split('/');
+  return { appId, appVersion, schemaId };
 }
 
 export function repeated<Value>(parse: (text: string) => Value) {

@@ -8,11 +8,13 @@ import { partnerCheck } from './commands/partner-check';
 import { receive } from './commands/receive';
 import { migrate, postgres, restored, serve, up } from './commands/run';
 import { send } from './commands/send';
+import { validate } from './commands/validate';
 import {
   configOption,
   connectionOptions,
   dataDirOption,
   examples,
+  messageType,
   oid,
   repeated,
   siteOptions,
@@ -30,6 +32,7 @@ export function program(): Command {
   addSiteCommands(meldeweg.commandsGroup('Run a site:'));
   addClientCommands(meldeweg.commandsGroup('Talk to a site:'));
   addAdminCommands(meldeweg.command('admin').description('Administer a running site'));
+  addFileCommands(meldeweg.commandsGroup('Without a site:'));
   return meldeweg;
 }
 
@@ -102,6 +105,23 @@ function addSiteCommands(meldeweg: Command): void {
     .command('schema')
     .description("Print the site file's JSON Schema")
     .action(() => print(JSON.stringify(SiteFileSchema, null, 2)));
+}
+
+function addFileCommands(meldeweg: Command): void {
+  meldeweg
+    .command('validate')
+    .summary('Check a CAP or EMSI document, or a UCRI2 envelope')
+    .description("Tell a file's format and check it. Needs no running site. Exits with 1 if the file is not valid.")
+    .argument('<file>', 'CAP, EMSI or a UCRI2 envelope; - reads standard input')
+    .option('--strict', 'refuse all that the official schema of CAP or EMSI refuses, such as elements out of order')
+    .option('--type <type>', 'the file holds app data alone, of this <app>/<version>/<message>', messageType)
+    .option('-c, --config <file>', 'a site file, for the schemas in its apps folder')
+    .option('--json', 'print the verdict as JSON')
+    .addHelpText(
+      'after',
+      examples('validate alert.xml', 'validate --type incident_transfer/1.0/incident incident.json'),
+    )
+    .action(validate);
 }
 
 function addClientCommands(meldeweg: Command): void {

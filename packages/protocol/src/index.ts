@@ -5,7 +5,7 @@ export {
   type MessageType,
   type Payload,
   type ReceivedEnvelope,
-  type SendRequest,
+  SendRequest,
   TRANSPORT_APP,
 } from './envelope';
 export { type ErrorBody, ErrorCode, quote, type Refusal, UcriError } from './errors';

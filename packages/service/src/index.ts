@@ -5,7 +5,7 @@ export { codeOf, messageOf, SetupError } from './errors';
 export { createOnce } from './files/create-once';
 export { type Fault, SettingsDocument } from './files/document';
 export { PemSetting, Secret, SecretSetting, type SecretSource } from './files/secret';
-export { decodeText, readSecretFile, readTextFile, whyUndecodable } from './files/text';
+export { decodeText, readFileBytes, readSecretFile, readTextFile, whyUndecodable } from './files/text';
 export { hostAndPort } from './host-and-port';
 export { type Identity, issueCertificate, makeAuthority } from './keys/certificates';
 export type { Keyring } from './keys/keyring';

@@ -2,9 +2,9 @@
 import type { AnswerOf } from '@meldeweg/admin-api';
 import { parseJson } from '@meldeweg/protocol';
 import { ParticipantEntry, readTextFile, SettingsDocument, SetupError, readSecretFile } from '@meldeweg/service';
-import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type Command, Option } from 'commander';
 import { describeCheck } from '../commands/partner-check';
-import { examples, oid, repeated, wholeNumber } from '../options';
+import { examples, messageType, oid, repeated, typeOf, wholeNumber } from '../options';
 import { adminAction, columns } from './action';
 
 const secretIn = (file?: string) => (file === undefined ? undefined : readSecretFile(file === '-' ? 0 : file));
@@ -168,10 +168,6 @@ export function addPartnerCommands(partners: Command): void {
 export function addAppCommands(apps: Command): void {
   const one = (name: string, description: string) =>
     apps.command(name).description(description).argument('<type>', '<app>/<version>/<message>', messageType);
-  const typeOf = (text: string) => {
-    const [appId = '', appVersion = '', schemaId = ''] = text.split('/');
-    return { appId, appVersion, schemaId };
-  };
   adminAction(
     apps.command('list').description('List the message types'),
     (call) => call('listApps'),
@@ -187,12 +183,6 @@ export function addAppCommands(apps: Command): void {
     (call, [type, file]) => call('putApp', typeOf(type), jsonIn(file)),
   );
   adminAction(one('remove', 'Remove a schema that was put here'), (call, [type]) => call('deleteApp', typeOf(type)));
-}
-
-function messageType(text: string): string {
-  if (!/^[^/]+\/[^/]+\/[^/]+$/.test(text))
-    throw new InvalidArgumentError('It must be like incident_transfer/1.0/incident.');
-  return text;
 }
 
 function jsonIn(file: string): unknown {

@@ -39,18 +39,26 @@ const CAUSES: Record<string, string> = {
   EISDIR: 'it is a folder',
 };
 
-/** Reads a file as people save it: UTF-8, UTF-16 or Windows-1252. `-` is not special; descriptor 0 is standard input. */
-export function readTextFile(path: string | 0): string {
-  const name = path === 0 ? 'standard input' : path;
+function unreadable(path: string | 0, cause: string): SetupError {
+  return new SetupError(`cannot read ${path === 0 ? 'standard input' : path}: ${cause}`);
+}
+
+/** `-` is not special; descriptor 0 is standard input. */
+export function readFileBytes(path: string | 0): Buffer {
   try {
     if (path !== 0 && statSync(path).size > MAX_FILE_BYTES) throw new Error('it is larger than 32 MiB');
-    const bytes = readFileSync(path);
-    const text = decodeText(bytes, 'windows-1252');
-    if (text === undefined) throw new Error(whyUndecodable(bytes));
-    return text;
+    return readFileSync(path);
   } catch (error) {
-    throw new SetupError(`cannot read ${name}: ${CAUSES[codeOf(error) ?? ''] ?? messageOf(error)}`);
+    throw unreadable(path, CAUSES[codeOf(error) ?? ''] ?? messageOf(error));
   }
+}
+
+/** Reads a file as people save it: UTF-8, UTF-16 or Windows-1252. */
+export function readTextFile(path: string | 0): string {
+  const bytes = readFileBytes(path);
+  const text = decodeText(bytes, 'windows-1252');
+  if (text === undefined) throw unreadable(path, whyUndecodable(bytes));
+  return text;
 }
 
 /** Editors and `echo` end a file with a line break that is no part of the secret. */

@@ -1,0 +1,49 @@
+import { checkXml, type Finding, type XmlFormat } from '@meldeweg/formats';
+import { readFileBytes } from '@meldeweg/service';
+import { print } from '../terminal';
+import { checkJson, type JsonFormat } from '../validation/json';
+
+export interface ValidateOptions {
+  strict?: boolean;
+  json?: boolean;
+  type?: string;
+  config?: string;
+}
+
+const NAMES: Record<XmlFormat | JsonFormat, string> = {
+  'cap-1.1': 'CAP 1.1',
+  'cap-1.2': 'CAP 1.2',
+  'emsi-tso-2.0': 'EMSI (TSO 2.0)',
+  'emsi-hubsante': 'EMSI (Hub Santé)',
+  'ucri2-envelope': 'UCRI2 envelope',
+  'app-data': 'app data',
+};
+
+export async function validate(file: string, options: ValidateOptions): Promise<void> {
+  const bytes = readFileBytes(file === '-' ? 0 : file);
+  const verdict =
+    !options.type && startsLikeXml(bytes)
+      ? checkXml(bytes, { strict: options.strict })
+      : await checkJson(bytes, options);
+  if (!verdict.valid) process.exitCode = 1;
+  if (options.json) return print(JSON.stringify(verdict));
+
+  const name = file === '-' ? 'standard input' : file;
+  const format = verdict.format ? NAMES[verdict.format] : 'unknown format';
+  const type = 'type' in verdict && verdict.type ? ` of ${verdict.type}` : '';
+  await print(
+    `${name}: ${format}${type}, ${verdict.valid ? 'valid' : 'not valid'}`,
+    ...verdict.findings.map((finding) => describeFinding(name, finding)),
+  );
+}
+
+/** In any encoding: byte-order marks and the zero bytes of UTF-16 are passed over like white space. */
+function startsLikeXml(bytes: Buffer): boolean {
+  return bytes.find((byte) => byte > 0x20 && byte < 0x80) === '<'.charCodeAt(0);
+}
+
+/** `file:line:column:`, as editors and terminals link it. */
+function describeFinding(file: string, { severity, place, line, column, cause }: Finding): string {
+  const where = [file, line, column].filter((part) => part !== undefined).join(':');
+  return `${where}: ${severity}: ${place ? `${place}: ` : ''}${cause}`;
+}
