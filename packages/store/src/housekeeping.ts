@@ -1,4 +1,5 @@
 import type { Database } from './database';
+import { IS_ALIVE } from './endpoints/instances';
 
 export interface Retention {
   trailDays: number;
@@ -42,8 +43,16 @@ export async function tidy(db: Database, { trailDays, auditDays, usageDays }: Re
        DELETE FROM audit WHERE (SELECT turn FROM mine) AND at < now() - $2::integer * interval '1 day'
      ), days AS (
        DELETE FROM usage WHERE (SELECT turn FROM mine) AND day < current_date - $3::integer
+     ), groups AS (
+       DELETE FROM recipient_group WHERE (SELECT turn FROM mine) AND expires_at <= now()
+     ), instances AS (
+       DELETE FROM instance WHERE (SELECT turn FROM mine) AND NOT ${IS_ALIVE}
+     ), released AS (
+       DELETE FROM released_body
+       WHERE (SELECT turn FROM mine) AND id = ANY (ARRAY(SELECT id FROM released_body ORDER BY id LIMIT $4)) RETURNING body
      )
-     SELECT greatest((SELECT count(*) FROM entries), (SELECT count(*) FROM trails))::integer AS most`,
+     SELECT greatest((SELECT count(*) FROM entries), (SELECT count(*) FROM trails), (SELECT count(*) FROM released))::integer AS most,
+            (SELECT count(*) FROM drop_unused_bodies(ARRAY(SELECT body FROM released))) AS bodies`,
     [trailDays, auditDays, usageDays, ROWS_AT_ONCE],
   );
   return row?.most === ROWS_AT_ONCE;

@@ -1,10 +1,27 @@
 export { type BodyCipher, Database } from './database';
+export { aliasesOf, deleteAlias, putAlias } from './endpoints/aliases';
+export { follow, followedBy, followersOf, unfollow } from './endpoints/follows';
+export { deleteGroup, groupsOf, groupsWithin, putGroup, readGroups, type StoredGroup } from './endpoints/groups';
+export { deregister, heartbeat, instancesOf, register } from './endpoints/instances';
+export { deleteMember, joinGroup, type NewMember, putMember } from './endpoints/members';
+export { oidsBelow } from './endpoints/used-oids';
 export { beat, type Retention, skipNumbers, tidy } from './housekeeping';
+export { endClosed } from './mailboxes/closed';
+export { type Copy, inUcriForm } from './mailboxes/copies';
 export { commit } from './mailboxes/commit';
-export { bufferOf, enqueue, type Enqueued, mailboxOf, type Quota, type RoutedPosting } from './mailboxes/enqueue';
+export {
+  bufferOf,
+  enqueue,
+  type Enqueued,
+  mailboxOf,
+  type Quota,
+  type RoutedPosting,
+  sentBoxOf,
+} from './mailboxes/enqueue';
 export { expire } from './mailboxes/expire';
+export { fanOut, type FannedOut, type Spread } from './mailboxes/fan-out';
 export { filledMailboxes, filledMailboxesBelow } from './mailboxes/filled';
-export { handOut } from './mailboxes/hand-out';
+export { type HandedOut, handOut } from './mailboxes/hand-out';
 
 export { migrate } from './migrate';
 export { claimOverdue } from './outbox/overdue';
@@ -18,7 +35,16 @@ export { onlineOids, oweAvailabilityUpdates, recordPolls } from './registry/pres
 export { type Actor, type AuditEntry, changeRegistry } from './registry/change';
 export type {
   Account,
+  AccountTerms,
   AppSchema,
+  EndpointTerms,
+  Kill,
+  NamedRule,
+  Onboarding,
+  RoleRule,
+  Rules,
+  TagRule,
+  Tenant,
   LocalParticipant,
   Origin,
   Partner,
@@ -28,6 +54,7 @@ export type {
   Role,
   Route,
 } from './registry/content';
+export { keyOfRule } from './registry/content';
 export { readAccount, readRegistry, registryRevision } from './registry/read';
 export { addFirstKey, changeKeys, type NewKey, readKeys, retireKeys, type StoredKey } from './registry/site-keys';
 export { readAudit, readUsage } from './reports/accounting';

@@ -14,6 +14,7 @@ export type RoutedPosting = Posting & {
   trace?: string;
   /** The site's own messages have none. */
   quota?: Quota;
+  priority?: number;
 };
 
 /** The mailbox that is a partner's outgoing buffer. */
@@ -21,7 +22,12 @@ export function bufferOf(partner: string): string {
   return `partner:${partner}`;
 }
 
-export function mailboxOf({ via, destination }: RoutedPosting): string {
+/** The mailbox with an endpoint's copies of what it has sent. */
+export function sentBoxOf(oid: string): string {
+  return `sent:${oid}`;
+}
+
+export function mailboxOf({ via, destination }: Pick<RoutedPosting, 'via' | 'destination'>): string {
   return via === undefined ? destination : bufferOf(via);
 }
 
@@ -63,22 +69,38 @@ export async function enqueue(
   return { outcomes, receipts: rows.flatMap(({ receipts }) => receipts ?? []) };
 }
 
+/** Sealed texts end to end, as one binary parameter. */
+export class SealedParts {
+  private readonly parts: Buffer[] = [];
+  private next = 1;
+
+  /** Returns where SQL's `substr` finds it. */
+  add(sealed: Buffer): { start: number; size: number } {
+    this.parts.push(sealed);
+    this.next += sealed.length;
+    return { start: this.next - sealed.length, size: sealed.length };
+  }
+
+  get bytes(): Buffer {
+    return Buffer.concat(this.parts);
+  }
+}
+
+/** A posting as `enqueue` takes it. */
+export function describePosting(posting: Omit<RoutedPosting, 'envelope'>, place: { start: number; size: number }) {
+  const { via, destination, origin, source, messageId, digest, ack, timeout, account, trace, lane, quota } = posting;
+  return {
+    mailbox: mailboxOf(posting),
+    destination: via === undefined ? undefined : destination,
+    ...{ origin, source, id: messageId, digest, ack, timeout, account, trace, lane, ...place },
+    priority: posting.priority,
+    most: quota?.mailboxMessages,
+    most_bytes: quota?.mailboxBytes,
+  };
+}
+
 export function postingParameters(db: Database, postings: RoutedPosting[]): [json: string, envelopes: Buffer] {
-  const envelopes: Buffer[] = [];
-  let next = 1;
-  const described = postings.map((posting) => {
-    const { via, destination, origin, source, messageId, digest, ack, timeout, account, trace, lane, quota } = posting;
-    const sealed = db.bodies.seal(posting.envelope);
-    const start = next;
-    envelopes.push(sealed);
-    next += sealed.length;
-    return {
-      mailbox: mailboxOf(posting),
-      destination: via === undefined ? undefined : destination,
-      ...{ origin, source, id: messageId, digest, ack, timeout, account, trace, lane, start, size: sealed.length },
-      most: quota?.mailboxMessages,
-      most_bytes: quota?.mailboxBytes,
-    };
-  });
-  return [JSON.stringify(described), Buffer.concat(envelopes)];
+  const parts = new SealedParts();
+  const described = postings.map((posting) => describePosting(posting, parts.add(db.bodies.seal(posting.envelope))));
+  return [JSON.stringify(described), parts.bytes];
 }

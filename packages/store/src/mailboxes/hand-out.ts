@@ -1,4 +1,5 @@
 import type { Database } from '../database';
+import { type Copy, openMessages } from './copies';
 
 export interface Poll {
   /** No OID twice. */
@@ -9,7 +10,8 @@ export interface Poll {
 export interface HandedOut {
   destination: string;
   sequenceId: number;
-  envelope: string;
+  /** A UCRI2 envelope in its stored form, or a copy of a VIDaL message. */
+  envelope: string | Copy;
 }
 
 type Row = { poll: number } & ({ destination: string; sequence_id: string; body: Buffer } | { destination: null });
@@ -29,12 +31,15 @@ export async function handOut(db: Database, polls: Poll[], answerBytes: number):
   for (const { poll, destination } of rows) if (destination === null) answers[poll - 1] = 'deferred';
 
   const messages = rows.filter((row) => row.destination !== null);
-  const envelopes = await db.bodies.open(messages.map(({ body }) => body));
+  const envelopes = await openMessages(
+    db,
+    messages.map(({ body }) => body),
+  );
   // An answer stops before a message that cannot be read, or a commit of a later one would report it as delivered.
   const stopped = new Set<number>();
   for (const [index, { poll, destination, sequence_id }] of messages.entries()) {
     const [answer, envelope] = [answers[poll - 1], envelopes[index]];
-    if (stopped.has(poll) || !Array.isArray(answer)) continue;
+    if (stopped.has(poll) || !Array.isArray(answer) || envelope === null) continue;
     if (envelope !== undefined) answer.push({ destination, sequenceId: Number(sequence_id), envelope });
     else if (stopped.add(poll) && answer.length === 0) answers[poll - 1] = 'unreadable';
   }

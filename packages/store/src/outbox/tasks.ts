@@ -17,6 +17,8 @@ export interface Tasks {
   };
   /** The status is left out: read when the task is done, it is right in whatever order tasks are done. */
   availability: { partner: string; oid: string };
+  /** `data` is that of the message which tells the invitee. */
+  invitation: { invitee: string; data: object };
 }
 
 /** A task with its outbox id. */

@@ -1,4 +1,5 @@
 // A partner's words about a refusal can quote the body, so they wait in the outbox sealed. Their code stays readable.
+import type { ErrorBody } from '@meldeweg/protocol';
 import type { Database } from '../database';
 
 export function sealCause(db: Database, cause: string): string {
@@ -6,8 +7,14 @@ export function sealCause(db: Database, cause: string): string {
   return JSON.stringify({ code, sealed: db.bodies.seal(cause).toString('base64') });
 }
 
+/** A cause in the site's own words, which need no seal. The empty one lets the release before this one read it. */
+export function plainCause({ code, reason, message }: ErrorBody): string {
+  return JSON.stringify({ code, sealed: '', reason, message });
+}
+
 export async function openCause(db: Database, stored: string): Promise<string> {
-  const { code, sealed } = JSON.parse(stored) as { code: number; sealed: string };
+  const { sealed, ...plain } = JSON.parse(stored) as ErrorBody & { sealed: string };
+  if (sealed === '') return JSON.stringify(plain);
   const [cause] = await db.bodies.open([Buffer.from(sealed, 'base64')]);
-  return cause ?? JSON.stringify({ code, reason: "The partner's words cannot be decrypted." });
+  return cause ?? JSON.stringify({ code: plain.code, reason: "The partner's words cannot be decrypted." });
 }

@@ -1,4 +1,5 @@
 import type { Database } from '../database';
+import { inUcriForm, openMessages } from '../mailboxes/copies';
 import { bufferOf } from '../mailboxes/enqueue';
 import { sealCause } from './cause';
 
@@ -67,7 +68,10 @@ export async function forward(
     BYTES_PER_TURN,
   ]);
   const taken = rows.filter((row) => row.taken_id !== null);
-  const envelopes = await db.bodies.open(taken.map(({ body }) => body));
+  const envelopes = await openMessages(
+    db,
+    taken.map(({ body }) => body),
+  );
   return {
     taken: taken.map((row, index) => ({
       id: row.taken_id,
@@ -76,7 +80,7 @@ export async function forward(
       destination: row.recipient,
       messageId: row.its_id,
       trace: row.its_trace ?? undefined,
-      envelope: envelopes[index],
+      envelope: envelopes[index] ? inUcriForm(envelopes[index], row.its_id) : undefined,
     })),
     receipts: rows.flatMap((row) => (row.taken_id === null ? row.receipts : [])),
   };

@@ -1,5 +1,5 @@
 import type { Database } from '../database';
-import type { Registry } from './content';
+import { keyOfRule, type Registry, RULE_KINDS } from './content';
 
 /** Who made a change. */
 export interface Actor {
@@ -12,25 +12,28 @@ export interface AuditEntry {
   action: string;
   target: string;
   detail: object;
+  /** The OID that it concerns, if a tenant may see it. */
+  about?: string;
 }
 
-export function auditRows(actor: Actor, entries: AuditEntry[]) {
-  return entries.map(({ action, target, detail }) => ({ ...actor, action, target, detail: JSON.stringify(detail) }));
+export function auditRows({ actor, address }: Actor, entries: AuditEntry[]) {
+  return entries.map(({ detail, ...entry }) => ({ actor, address, ...entry, detail: JSON.stringify(detail) }));
 }
 
 const json = (value: object | undefined) => (value ? JSON.stringify(value) : null);
 
 /** A registry as rows, by table and key. */
-function rowsOf({ participants, accounts, partners, apps }: Registry) {
+function rowsOf(registry: Registry) {
+  const { participants, accounts, partners, apps } = registry;
   return {
     participant: new Map(
-      participants.map(({ origin, entry, limits }) => [
+      participants.map(({ origin, entry, limits, terms }) => [
         entry.id,
-        { oid: entry.id, origin, entry: JSON.stringify(entry), limits: json(limits) },
+        { oid: entry.id, origin, entry: JSON.stringify(entry), limits: json(limits), terms: json(terms) },
       ]),
     ),
     account: new Map(
-      accounts.map(({ username, origin, role, oids, limits, secretHash, credentialId, previous }) => [
+      accounts.map(({ username, origin, role, oids, limits, terms, secretHash, credentialId, previous }) => [
         username,
         {
           username,
@@ -38,6 +41,7 @@ function rowsOf({ participants, accounts, partners, apps }: Registry) {
           role,
           oids,
           limits: json(limits),
+          terms: json(terms),
           secretHash,
           credentialId,
           previousHash: previous?.hash,
@@ -47,6 +51,10 @@ function rowsOf({ participants, accounts, partners, apps }: Registry) {
     ),
     partner: new Map(partners.map(({ oid, origin, ...terms }) => [oid, { oid, origin, terms: JSON.stringify(terms) }])),
     appSchema: new Map(apps.map((app) => [app.name, app])),
+    rules: (kind: (typeof RULE_KINDS)[number]) =>
+      new Map(
+        registry[kind].map((rule) => [keyOfRule(rule), { kind, key: keyOfRule(rule), terms: JSON.stringify(rule) }]),
+      ),
   };
 }
 
@@ -87,6 +95,10 @@ export function changeRegistry(
       const participants = difference(before.participant, after.participant);
       await inParts(participants.stale.in, (oids) => tx.participant.deleteMany({ where: { oid: { in: oids } } }));
       await inParts(participants.data, (data) => tx.participant.createMany({ data }));
+      // A killed endpoint's sub-address may have become a participant of its own.
+      if (next.kills.length > 0 && participants.data.length > 0) {
+        await tx.$executeRaw`UPDATE mailbox SET closed_by = NULL WHERE closed_by <> oid AND oid IN (SELECT oid FROM participant)`;
+      }
       const accounts = difference(before.account, after.account);
       await tx.account.deleteMany({ where: { username: accounts.stale } });
       await tx.account.createMany({ data: accounts.data });
@@ -99,6 +111,15 @@ export function changeRegistry(
       await tx.partner.deleteMany({ where: { oid: { notIn: [...after.partner.keys()] } } });
       for (const row of difference(before.partner, after.partner).data) {
         await tx.partner.upsert({ where: { oid: row.oid }, create: row, update: row });
+      }
+      for (const kind of RULE_KINDS) {
+        const { stale, data } = difference(before.rules(kind), after.rules(kind));
+        if (stale.in.length > 0) await tx.rule.deleteMany({ where: { kind, key: stale } });
+        await inParts(data, (part) => tx.rule.createMany({ data: part }));
+        if (kind !== 'kills') continue;
+        if (stale.in.length > 0) await tx.mailbox.updateMany({ where: { closedBy: stale }, data: { closedBy: null } });
+        for (const { oid, below } of next.kills.filter(({ oid }) => data.some(({ key }) => key === oid)))
+          await tx.$executeRaw`SELECT kill_endpoint(${oid}, ${below})`;
       }
       await inParts(audit, (entries) => tx.audit.createMany({ data: auditRows(actor, entries) }));
       return true;

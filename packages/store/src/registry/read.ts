@@ -1,7 +1,17 @@
 import type { Participant, PublicKey } from '@meldeweg/protocol';
 import type { Database } from '../database';
 import type { Account as AccountRow } from '../generated/client';
-import type { Account, LocalParticipant, Origin, Partner, Registry, RemoteParticipant, Role } from './content';
+import {
+  type Account,
+  type LocalParticipant,
+  type Origin,
+  type Partner,
+  type Registry,
+  type RemoteParticipant,
+  type Role,
+  RULE_KINDS,
+  type Rules,
+} from './content';
 
 /** What the site has learned or made by itself. */
 export interface Learned {
@@ -18,7 +28,7 @@ export async function registryRevision(db: Database): Promise<number> {
 
 /** The whole registry as of one moment. */
 export async function readRegistry({ prisma }: Database): Promise<Registry & Learned> {
-  const [site, participants, accounts, partners, routes, apps, remote, keys] = await prisma.$transaction(
+  const [site, participants, accounts, partners, routes, apps, remote, keys, rules] = await prisma.$transaction(
     [
       prisma.site.findFirstOrThrow(),
       prisma.participant.findMany({ orderBy: { oid: 'asc' } }),
@@ -28,16 +38,20 @@ export async function readRegistry({ prisma }: Database): Promise<Registry & Lea
       prisma.appSchema.findMany({ orderBy: { name: 'asc' } }),
       prisma.remoteParticipant.findMany({ select: { partner: true, entry: true }, orderBy: { oid: 'asc' } }),
       prisma.siteKey.findMany({ select: { publicKey: true }, where: { purpose: 'signing' }, orderBy: { id: 'desc' } }),
+      prisma.rule.findMany({ orderBy: { key: 'asc' } }),
     ],
     { isolationLevel: 'RepeatableRead' },
   );
+  const ofKind = (wanted: string) => rules.filter(({ kind }) => kind === wanted).map(({ terms }) => parsed(terms));
   return {
+    ...(Object.fromEntries(RULE_KINDS.map((kind) => [kind, ofKind(kind)])) as unknown as Rules),
     revision: site.revision,
     secretsHash: site.secretsHash,
-    participants: participants.map(({ origin, entry, limits }) => ({
+    participants: participants.map(({ origin, entry, limits, terms }) => ({
       origin: origin as Origin,
       entry: JSON.parse(entry) as Participant,
       limits: parsed<LocalParticipant['limits']>(limits),
+      terms: parsed<LocalParticipant['terms']>(terms),
     })),
     accounts: accounts.map(toAccount),
     partners: partners.map(({ oid, origin, terms }) => ({
@@ -57,12 +71,13 @@ export async function readAccount({ prisma }: Database, username: string): Promi
   return row && toAccount(row);
 }
 
-function toAccount({ origin, role, limits, previousHash, previousUntil, ...row }: AccountRow): Account {
+function toAccount({ origin, role, limits, terms, previousHash, previousUntil, ...row }: AccountRow): Account {
   return {
     ...row,
     origin: origin as Origin,
     role: role as Role,
     limits: parsed<Account['limits']>(limits),
+    terms: parsed<Account['terms']>(terms),
     previous: previousHash && previousUntil ? { hash: previousHash, until: previousUntil } : undefined,
   };
 }

@@ -25,9 +25,15 @@ export function readUsage(db: Database, from: string, to: string, account?: stri
   );
 }
 
-/** Newest first, from the entry before `before`. */
-export async function readAudit({ prisma }: Database, limit: number, before?: number) {
-  const rows = await prisma.audit.findMany({ where: { id: { lt: before } }, orderBy: { id: 'desc' }, take: limit });
+/** Newest first, from the entry before `before`. With `roots`, those that concern an OID within them. */
+export async function readAudit({ prisma }: Database, limit: number, before?: number, roots?: string[]) {
+  const OR = roots?.flatMap((root) => [{ about: root }, { about: { startsWith: `${root}.` } }]);
+  const rows = await prisma.audit.findMany({
+    where: { id: { lt: before }, OR },
+    omit: { about: true },
+    orderBy: { id: 'desc' },
+    take: limit,
+  });
   return rows.map(({ id, address, detail, ...row }) => ({
     id: Number(id),
     ...row,

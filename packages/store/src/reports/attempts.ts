@@ -1,4 +1,5 @@
 import type { Database } from '../database';
+import { within } from './within';
 
 /** One stay of a message at the site, waiting or ended. */
 export interface Attempt {
@@ -22,8 +23,9 @@ export interface Attempt {
   lastFailure: string | null;
 }
 
-/** Oldest first; the latest 100. One statement, so that a message that ends just now is seen once. */
-export async function attemptsOf(db: Database, messageId: string): Promise<Attempt[]> {
+/** Oldest first; the latest 10,000; with `roots`, those from or to an OID within them. One statement,
+ * so that a message that ends just now is seen once. */
+export async function attemptsOf(db: Database, messageId: string, roots?: string[]): Promise<Attempt[]> {
   const rows = await db.query<Attempt>(
     'attempts',
     `SELECT message_id AS "messageId", source, coalesce(destination, mailbox) AS destination, ack, size AS bytes,
@@ -35,11 +37,16 @@ export async function attemptsOf(db: Database, messageId: string): Promise<Attem
               error_code, NULL::timestamptz AS deadline, NULL::integer AS failures, NULL AS last_failure
        FROM trail WHERE message_id = ANY ($1)
        UNION ALL
-       SELECT message_id, m.source, m.mailbox, m.destination, ack, octet_length(envelope), sequence, origin, accepted_at,
-              passed_at, NULL, NULL, NULL, deadline, failures, last_failure
-       FROM message m LEFT JOIN lane ON lane.id = m.lane WHERE message_id = ANY ($1)
-     ) attempt ORDER BY accepted_at DESC LIMIT 100`,
-    [[messageId, messageId.toLowerCase(), messageId.toUpperCase()]],
+       SELECT known_as, m.source, m.mailbox, m.destination, ack, octet_length(envelope) + shared_size, sequence, origin,
+              accepted_at, passed_at, NULL, NULL, NULL, deadline, failures, last_failure
+       FROM (
+         SELECT message_id AS known_as, * FROM message WHERE message_id = ANY ($1) AND shared_body IS NULL
+         UNION ALL
+         SELECT s.message_id, message.* FROM shared_body s JOIN message ON shared_body = s.id WHERE s.message_id = ANY ($1)
+       ) m LEFT JOIN lane ON lane.id = m.lane
+     ) attempt WHERE ${within('source', '$2')} OR ${within('coalesce(destination, mailbox)', '$2')}
+     ORDER BY accepted_at DESC LIMIT 10000`,
+    [[messageId, messageId.toLowerCase(), messageId.toUpperCase()], roots ?? null],
   );
   return rows.reverse();
 }

@@ -31,7 +31,7 @@ export async function siteFigures(db: Database): Promise<SiteFigures> {
     'queue-figures',
     `SELECT CASE WHEN oid LIKE 'partner:%' THEN 'buffers' ELSE 'mailboxes' END AS queue, sum(waiting)::float8 AS waiting,
             extract(epoch FROM now() - min(accepted_at))::float8 AS "oldestSeconds"
-     FROM ${FILLED_MAILBOXES} GROUP BY 1`,
+     FROM ${FILLED_MAILBOXES} AND oid NOT LIKE 'sent:%' GROUP BY 1`,
   );
   const [rest] = await db.query<Omit<SiteFigures, 'queues'>>(
     'site-figures',

@@ -1,5 +1,7 @@
 import type { Database } from '../database';
 
+import { within } from './within';
+
 /** Each mailbox with the time at which its first message was accepted. That one is next, and as a rule the oldest. */
 export const FILLED_MAILBOXES = `mailbox b CROSS JOIN LATERAL (
   SELECT accepted_at FROM message WHERE mailbox = b.oid ORDER BY sequence NULLS LAST, priority DESC, id LIMIT 1
@@ -13,12 +15,12 @@ export interface QueueSummary {
 }
 
 /** The mailboxes and buffers that hold anything, longest wait first. */
-export function listQueues(db: Database, limit: number): Promise<QueueSummary[]> {
+export function listQueues(db: Database, limit: number, roots?: string[]): Promise<QueueSummary[]> {
   return db.query<QueueSummary>(
     'list-queues',
     `SELECT oid AS name, waiting, waiting_bytes::float8 AS bytes, accepted_at AS "oldestAcceptedAt"
-     FROM ${FILLED_MAILBOXES} ORDER BY accepted_at LIMIT $1`,
-    [limit],
+     FROM ${FILLED_MAILBOXES} AND ${within(`replace(oid, 'sent:', '')`, '$2')} ORDER BY accepted_at LIMIT $1`,
+    [limit, roots ?? null],
   );
 }
 
@@ -38,8 +40,9 @@ export interface QueuedMessage {
 export function listQueue(db: Database, name: string, limit: number): Promise<QueuedMessage[]> {
   return db.query<QueuedMessage>(
     'list-queue',
-    `SELECT message_id AS "messageId", source, coalesce(destination, mailbox) AS destination, ack,
-            octet_length(envelope) AS bytes, sequence::float8 AS "sequenceId", accepted_at AS "acceptedAt", deadline,
+    `SELECT coalesce((SELECT s.message_id FROM shared_body s WHERE s.id = shared_body), message_id) AS "messageId", source,
+            coalesce(destination, mailbox) AS destination, ack,
+            octet_length(envelope) + shared_size AS bytes, sequence::float8 AS "sequenceId", accepted_at AS "acceptedAt", deadline,
             CASE WHEN passed_at IS NULL THEN 'waiting' WHEN destination IS NULL THEN 'handed out' ELSE 'forwarded' END AS state
      FROM message WHERE mailbox = $1 ORDER BY sequence NULLS LAST, priority DESC, id LIMIT $2`,
     [name, limit],

@@ -1,0 +1,137 @@
+-- Lanes are served in the order of their `due_at`. One that is ready at `moment` goes back a week for each step of the
+-- priority of its first message, which is longer than any message waits, and so overtakes the other lanes.
+CREATE FUNCTION turn_of(lane_id bigint, moment timestamptz) RETURNS timestamptz LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN moment - interval '7 days' * coalesce((SELECT max(priority) FROM message WHERE lane = lane_id), 0);
+END $$;
+
+-- Puts a batch into its mailboxes, in the order given. `postings` is a JSON list, to which a later release can add
+-- members. `envelopes` is all of them end to end, cut by `start` and `size`: one binary parameter is far cheaper to send
+-- than an array.
+--
+-- A posting with a `shared_body` is one recipient's copy of that, and `shared_size` adds to its size.
+--
+-- Returns a row for each message that was not simply stored:
+--   full    there is no room for it now
+--   taken   its id belongs to a waiting message with other content
+--   repeat  it repeats the waiting `first_envelope`, which now has the later of the two deadlines
+--   stored  its first copy was overdue and has ended, which made `receipts` owed
+CREATE OR REPLACE FUNCTION enqueue(mailboxes text[], postings json, envelopes bytea)
+RETURNS TABLE (place integer, outcome text, first_envelope bytea, receipts bigint[])
+LANGUAGE plpgsql SET enable_seqscan = off SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+  oids text[];
+  -- Each mailbox's index. Searching the array would make a batch cost the square of its recipients.
+  places jsonb;
+  counts integer[];
+  bytes bigint[];
+  box integer;
+  weight integer;
+  moment timestamptz;
+  due timestamptz;
+  has_room boolean;
+  p record;
+  first record;
+  its_lane bigint;
+  payers text[] := '{}';
+  paid integer[] := '{}';
+BEGIN
+  PERFORM open_mailboxes(mailboxes);
+  SELECT array_agg(oid), array_agg(waiting), array_agg(waiting_bytes) INTO oids, counts, bytes
+  FROM mailbox WHERE oid = ANY (mailboxes);
+  SELECT jsonb_object_agg(oid, n) INTO places FROM unnest(oids) WITH ORDINALITY listed (oid, n);
+  moment := clock_timestamp();
+  place := 0;
+
+  -- `destination` is null but for an outgoing buffer; the limits are null where no quota applies.
+  FOR p IN
+    SELECT * FROM json_to_recordset(postings) posting (
+      mailbox text, destination text, origin text, source text, id text, digest text, ack text, timeout integer,
+      start integer, size integer, account text, trace text, lane text, most integer, most_bytes bigint,
+      priority smallint, shared_body text, shared_size integer
+    )
+  LOOP
+    place := place + 1;
+    box := places -> p.mailbox;
+    weight := p.size + coalesce(p.shared_size, 0);
+    due := moment + p.timeout * interval '1 second';
+    outcome := NULL;
+    first_envelope := NULL;
+    receipts := NULL;
+    WHILE outcome IS NULL LOOP
+      IF p.destination IS NULL THEN
+        has_room := p.most IS NULL OR (counts[box] < p.most AND bytes[box] + weight <= p.most_bytes);
+      ELSE
+        SELECT p.most IS NULL OR (coalesce(max(waiting), 0) < p.most AND coalesce(max(waiting_bytes), 0) + weight <= p.most_bytes)
+        INTO has_room FROM buffer_share WHERE mailbox = p.mailbox AND destination = p.destination;
+      END IF;
+      IF has_room THEN
+        INSERT INTO message (mailbox, destination, origin, source, message_id, digest, ack, lane, trace, accepted_at,
+                             deadline, envelope, priority, shared_body, shared_size)
+        VALUES (p.mailbox, p.destination, p.origin, p.source, p.id, p.digest, p.ack,
+                CASE WHEN p.destination IS NOT NULL THEN open_lane(p.mailbox, coalesce(p.lane, p.source), p.destination) END,
+                p.trace, moment, due, substr(envelopes, p.start, p.size), coalesce(p.priority, 0), p.shared_body,
+                weight - p.size)
+        ON CONFLICT (message_id, source) DO NOTHING
+        RETURNING lane INTO its_lane;
+        IF FOUND THEN
+          counts[box] := counts[box] + 1;
+          bytes[box] := bytes[box] + weight;
+          IF p.destination IS NOT NULL THEN
+            INSERT INTO buffer_share AS s (mailbox, destination, waiting, waiting_bytes)
+            VALUES (p.mailbox, p.destination, 1, weight)
+            ON CONFLICT (mailbox, destination) DO UPDATE SET waiting = s.waiting + 1, waiting_bytes = s.waiting_bytes + weight;
+            IF p.priority > 0 THEN
+              UPDATE lane SET due_at = least(due_at, turn_of(its_lane, moment))
+              WHERE id = its_lane AND holder IS NULL AND due_at <= clock_timestamp();
+            END IF;
+          END IF;
+          payers := array_append(payers, p.account);
+          paid := array_append(paid, weight);
+          outcome := 'stored';
+          EXIT;
+        END IF;
+      END IF;
+
+      SELECT id, mailbox, digest, deadline, octet_length(envelope) + shared_size AS size INTO first
+      FROM message WHERE message_id = p.id AND source = p.source;
+      IF NOT FOUND THEN
+        -- With room, the first copy was in a mailbox that is not locked here and has just ended: try again.
+        outcome := CASE WHEN NOT has_room THEN 'full' END;
+      ELSIF first.mailbox = p.mailbox AND first.deadline <= moment THEN
+        receipts := ARRAY(SELECT end_messages(first.mailbox, ARRAY[first.id], moment, 'expired'));
+        counts[box] := counts[box] - 1;
+        bytes[box] := bytes[box] - first.size;
+      ELSIF first.digest <> p.digest THEN
+        outcome := 'taken';
+      ELSIF first.mailbox <> p.mailbox THEN
+        -- The route has changed since the first copy, which has to end first.
+        outcome := 'full';
+      ELSE
+        outcome := 'repeat';
+        SELECT envelope INTO first_envelope FROM message WHERE id = first.id;
+        IF due > first.deadline AND (p.destination IS NULL OR p.shared_body IS NOT NULL) THEN
+          UPDATE message SET deadline = due WHERE id = first.id;
+        ELSIF due > first.deadline THEN
+          -- If the partner has it already, it gets it again, and so prolongs it too.
+          UPDATE message SET deadline = due, envelope = substr(envelopes, p.start, p.size),
+                             lane = open_lane(p.mailbox, coalesce(p.lane, p.source), p.destination)
+          WHERE id = first.id;
+          bytes[box] := bytes[box] + p.size - first.size;
+          UPDATE buffer_share SET waiting_bytes = waiting_bytes + p.size - first.size
+          WHERE mailbox = p.mailbox AND destination = p.destination;
+        END IF;
+      END IF;
+    END LOOP;
+
+    IF outcome <> 'stored' OR receipts IS NOT NULL THEN
+      RETURN NEXT;
+    END IF;
+  END LOOP;
+
+  FOR p IN SELECT * FROM unnest(oids, counts, bytes) counted (oid, waiting, bytes) LOOP
+    UPDATE mailbox SET waiting = p.waiting, waiting_bytes = p.bytes WHERE oid = p.oid;
+  END LOOP;
+  INSERT INTO usage_entry (account, sent, sent_bytes)
+  SELECT account, count(*), sum(size) FROM unnest(payers, paid) u (account, size) WHERE account IS NOT NULL GROUP BY account;
+END $$;

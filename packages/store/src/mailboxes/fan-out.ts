@@ -1,0 +1,78 @@
+import { randomUUID } from 'node:crypto';
+import type { ErrorBody, VidalEnvelope } from '@meldeweg/protocol';
+import type { Database } from '../database';
+import type { Tasks } from '../outbox/tasks';
+import { plainCause } from '../partners/cause';
+import { type CopyTerms, sealCopy } from './copies';
+import { describePosting, mailboxOf, type RoutedPosting, SealedParts } from './enqueue';
+
+/** A VIDaL message with all its recipients. */
+export interface Spread {
+  envelope: VidalEnvelope;
+  /** The same for a resend. */
+  digest: string;
+  copies: (Omit<RoutedPosting, 'source' | 'digest' | 'envelope' | 'priority'> & CopyTerms)[];
+  /** Each makes a receipt owed. */
+  refusals: { destination: string; cause: ErrorBody }[];
+}
+
+/** `taken`: its id belongs to a waiting message with other content. `full` holds the indexes of copies without room. */
+export type FannedOut = 'taken' | { serial: number; full: Set<number> };
+
+interface Row {
+  body_id: string;
+  place: number | null;
+  outcome: string;
+  receipts: string[] | null;
+}
+
+/** Stores each body once and a row for each copy, all in one transaction. `receipts` are the outbox ids now owed. */
+export async function fanOut(db: Database, spreads: Spread[]): Promise<{ outcomes: FannedOut[]; receipts: string[] }> {
+  if (spreads.length === 0) return { outcomes: [], receipts: [] };
+  const named = spreads.map((spread) => ({ ...spread, id: randomUUID() }));
+  // The source's own mailbox holds its serial.
+  const mailboxes = new Set(spreads.flatMap(({ envelope, copies }) => [envelope.source, ...copies.map(mailboxOf)]));
+  const rows = await db.querySealed<Row>(
+    'fan-out',
+    'SELECT * FROM fan_out($3, $4, sealed_under($1, $2, $5::bytea))',
+    () => {
+      const parts = new SealedParts();
+      const bodies = named.map((spread) => describe(db, spread, parts));
+      return [[...mailboxes], JSON.stringify(bodies), parts.bytes];
+    },
+  );
+
+  const outcomes = new Map<string, FannedOut>();
+  for (const { body_id, place, outcome } of rows) {
+    const known = outcomes.get(body_id);
+    if (place === null) outcomes.set(body_id, outcome === 'taken' ? outcome : { serial: +outcome, full: new Set() });
+    // A copy meets another message's id only if it is the one copy, and so has the id that its sender gave.
+    else if (outcome === 'taken') outcomes.set(body_id, outcome);
+    else if (outcome === 'full' && typeof known === 'object') known.full.add(place - 1);
+  }
+  return {
+    outcomes: named.map(({ id }) => outcomes.get(id) as FannedOut),
+    receipts: rows.flatMap(({ receipts }) => receipts ?? []),
+  };
+}
+
+function describe(db: Database, spread: Spread & { id: string }, parts: SealedParts) {
+  const { id, envelope, digest, copies, refusals } = spread;
+  const { source, messageId, priority } = envelope;
+  const place = parts.add(db.bodies.seal(JSON.stringify(envelope)));
+  return {
+    ...{ id, source, message_id: messageId, digest, ...place },
+    boxes: [...new Set(copies.map(mailboxOf))],
+    copies: copies.map(({ form, signature, ...copy }) => ({
+      ...describePosting({ ...copy, source, digest, priority }, parts.add(sealCopy(db, id, { form, signature }))),
+      shared_body: id,
+      shared_size: place.size,
+    })),
+    refusals: refusals.map(({ destination, cause }) =>
+      JSON.stringify({
+        ...{ sender: source, refMessageId: messageId, destination },
+        ...{ statusCode: 502, cause: plainCause(cause) },
+      } satisfies Tasks['receipt']),
+    ),
+  };
+}
