@@ -1,5 +1,11 @@
 // What the site says in its own name. None of it asks for a receipt.
-import { MAX_TIMEOUT_SECONDS, type SendRequest, TRANSPORT_APP } from '@meldeweg/protocol';
+import {
+  MAX_TIMEOUT_SECONDS,
+  type MessageType,
+  PLATFORM_APP,
+  type SendRequest,
+  TRANSPORT_APP,
+} from '@meldeweg/protocol';
 import type { AppData, Receipt } from '@meldeweg/schemas';
 import type { Tasks } from '@meldeweg/store';
 
@@ -23,7 +29,13 @@ export function receipt(
     statusMessage: STATUS_MESSAGES[statusCode],
     cause: cause === undefined ? undefined : (JSON.parse(cause) as Receipt['cause']),
   };
-  return transportMessage(site, sender, 'message_delivery_status', data, MAX_TIMEOUT_SECONDS);
+  return siteMessage(
+    site,
+    sender,
+    { ...TRANSPORT_APP, schemaId: 'message_delivery_status' },
+    data,
+    MAX_TIMEOUT_SECONDS,
+  );
 }
 
 export function availabilityUpdate(
@@ -35,13 +47,23 @@ export function availabilityUpdate(
     id: oid,
     status: isOnline ? 'online' : 'offline',
   };
-  return transportMessage(site, partner, 'participant_availability_update', data, UPDATE_TIMEOUT_SECONDS);
+  return siteMessage(
+    site,
+    partner,
+    { ...TRANSPORT_APP, schemaId: 'participant_availability_update' },
+    data,
+    UPDATE_TIMEOUT_SECONDS,
+  );
 }
 
-function transportMessage(
+export function invitation(site: string, { invitee, data }: Tasks['invitation']): SendRequest {
+  return siteMessage(site, invitee, { ...PLATFORM_APP, schemaId: 'invitation' }, data, MAX_TIMEOUT_SECONDS);
+}
+
+function siteMessage(
   source: string,
   destination: string,
-  schemaId: string,
+  type: MessageType,
   data: object,
   timeout: number,
 ): SendRequest {
@@ -50,6 +72,6 @@ function transportMessage(
     destinations: [destination],
     ack: 'NONE',
     timeout,
-    payload: { ...TRANSPORT_APP, schemaId, contentType: 'application/json', data: JSON.stringify(data) },
+    payload: { ...type, contentType: 'application/json', data: JSON.stringify(data) },
   };
 }

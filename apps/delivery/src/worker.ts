@@ -4,7 +4,7 @@ import { type SendRequest, signEnvelope, toPosting } from '@meldeweg/protocol';
 import { Directory, Log, Routine, Settings, SiteKeys, Tracing, untilAvailable } from '@meldeweg/service';
 import { claimOverdue, Database, onlineOids, owedTasks, settleTasks } from '@meldeweg/store';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { availabilityUpdate, receipt } from './transport-messages';
+import { availabilityUpdate, invitation, receipt } from './transport-messages';
 
 const OVERDUE_AT_ONCE = 500;
 const IDLE_AFTER_MS = 2000;
@@ -19,7 +19,7 @@ interface Draft {
   envelope: SendRequest;
 }
 
-/** Writes and signs the receipts and availability updates that are owed, and puts them on their way. */
+/** Writes and signs the receipts, availability updates and invitations that are owed, and puts them on their way. */
 @Injectable()
 export class Worker implements OnModuleInit, OnModuleDestroy {
   private readonly stopping = new AbortController();
@@ -39,11 +39,11 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
   async onModuleInit(): Promise<void> {
     await this.keys.openBodies();
     const signingKeys = await this.keys.signingKeys();
-    for (const kind of ['receipt', 'availability'] as const) {
+    for (const kind of ['receipt', 'availability', 'invitation'] as const) {
       const queue = new WorkQueue(this.bus, kind);
       await untilAvailable('JetStream (nats-server --jetstream)', this.log, () => queue.ensure());
       const work = async (ids: string[]) => {
-        const drafts = await (kind === 'receipt' ? this.receipts(ids) : this.updates(ids));
+        const drafts = await this[kind](ids);
         await this.tracing.batch(`delivery ${kind}`, drafts, () => this.settle(drafts, signingKeys()[0]));
       };
       this.run(queue, work);
@@ -76,7 +76,7 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
     await Promise.all([...this.working, ...this.catchingUp.map((routine) => routine.stop())]);
   }
 
-  private async receipts(ids: string[]): Promise<Draft[]> {
+  private async receipt(ids: string[]): Promise<Draft[]> {
     const owed = await owedTasks(this.db, 'receipt', ids);
     return owed.map((task) => ({
       ...task,
@@ -85,7 +85,7 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
     }));
   }
 
-  private async updates(ids: string[]): Promise<Draft[]> {
+  private async availability(ids: string[]): Promise<Draft[]> {
     const owed = await owedTasks(this.db, 'availability', ids);
     const online = await onlineOids(
       this.db,
@@ -95,6 +95,15 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
       ...task,
       about: task.oid,
       envelope: availabilityUpdate(this.settings.site.node.oid, task, online.has(task.oid)),
+    }));
+  }
+
+  private async invitation(ids: string[]): Promise<Draft[]> {
+    const owed = await owedTasks(this.db, 'invitation', ids);
+    return owed.map((task) => ({
+      id: task.id,
+      about: task.invitee,
+      envelope: invitation(this.settings.site.node.oid, task),
     }));
   }
 
@@ -112,6 +121,6 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
       };
     });
     const filled = await settleTasks(this.db, await Promise.all(signed));
-    if (filled.length > 0) this.bus.announce('mailboxes.filled', filled);
+    this.bus.announceFilled(filled);
   }
 }

@@ -1,9 +1,19 @@
 import { busService } from '@meldeweg/service';
 import { Module } from '@nestjs/common';
+import { Distribution } from './distribution';
+import { Explanation } from './explanation';
 import { Intake } from './intake';
+import { Permissions } from './permissions';
+import { Planner } from './planner';
+import { PlatformController } from './platform.controller';
+import { Policy } from './policy';
+import { Reading } from './reading';
 import { RouterController } from './router.controller';
 
-@Module({ controllers: [RouterController], providers: [Intake] })
+@Module({
+  controllers: [RouterController, PlatformController],
+  providers: [Intake, Distribution, Planner, Permissions, Policy, Explanation, Reading],
+})
 class RouterModule {}
 
 export const start = busService(RouterModule);

@@ -1,10 +1,26 @@
-import { Bus, type Dispatch, type SendOutcome, WorkQueue } from '@meldeweg/bus';
-import { asSent, ErrorCode, MAX_BODY_BYTES, type Refusal } from '@meldeweg/protocol';
+import { Bus, type Dispatch, type SendOutcome, UnavailableError, WorkQueue } from '@meldeweg/bus';
+import {
+  asSent,
+  ErrorCode,
+  fromUcri,
+  isGroupOid,
+  MAX_BODY_BYTES,
+  type Refusal,
+  typeNameOf,
+  type UnaddressedEnvelope,
+  unknownDestination,
+  type VidalRefusal,
+} from '@meldeweg/protocol';
 import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
 import { Database, enqueue, type Enqueued, mailboxOf, type RoutedPosting } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
+import { Distribution } from './distribution';
+import { type Intent, Permissions } from './permissions';
+import { Planner } from './planner';
+import { quotaFor } from './quota';
+import { asUcriRefusal } from './ucri-refusal';
 
-/** Takes messages in: finds the recipient, commits to Postgres, and only then wakes whoever waits. */
+/** Takes UCRI2 messages in: finds the recipient, commits to Postgres, and only then wakes whoever waits. */
 @Injectable()
 export class Intake {
   private readonly receipts: WorkQueue;
@@ -15,6 +31,9 @@ export class Intake {
     private readonly bus: Bus,
     private readonly directory: Directory,
     private readonly settings: Settings,
+    private readonly permissions: Permissions,
+    private readonly planner: Planner,
+    private readonly distribution: Distribution,
     private readonly log: Log,
     metrics: Metrics,
   ) {
@@ -26,19 +45,81 @@ export class Intake {
   }
 
   async accept(dispatches: Dispatch[]): Promise<SendOutcome[]> {
-    // The recipient may be newer than this process's copy of the registry.
-    if (dispatches.some((dispatch) => this.refusal(dispatch))) await this.directory.refresh();
-    const refusals = dispatches.map((dispatch) => this.refusal(dispatch));
-    const outcomes = await this.store(
-      dispatches.filter((_, index) => !refusals[index]).map((dispatch) => this.route(dispatch)),
+    // A partner would not know what to do with the receipts of a group's members.
+    const groups = await this.planner.groupsAmong(
+      dispatches.flatMap(({ origin, destination }) => (origin ? [] : destination)),
     );
-    let next = 0;
-    return refusals.map((refusal) => refusal ?? (outcomes[next++] as SendOutcome));
+    const isForGroup = ({ origin, destination }: Dispatch) => !origin && groups.has(destination);
+    const single = dispatches.filter((dispatch) => !isForGroup(dispatch));
+    const [ofSingle, ofGroups] = await Promise.all([
+      this.toSingle(single),
+      Promise.all(dispatches.filter(isForGroup).map((dispatch) => this.spread(dispatch, false))),
+    ]);
+    return dispatches.map((dispatch) => (isForGroup(dispatch) ? ofGroups : ofSingle).shift() as SendOutcome);
+  }
+
+  private async toSingle(dispatches: Dispatch[]): Promise<SendOutcome[]> {
+    const byRegistry = (dispatch: Dispatch) =>
+      this.refusal(dispatch) ?? denial(this.permissions.byRights(intentOf(dispatch), [dispatch.destination]));
+    let refusals = dispatches.map(byRegistry);
+    if (refusals.some(Boolean)) {
+      // The recipient or a right may be newer than this process's copy of the registry.
+      await this.directory.refresh();
+      refusals = dispatches.map(byRegistry);
+    }
+    if (this.settings.site.policy) refusals = await Promise.all(dispatches.map((dispatch) => this.byPolicy(dispatch)));
+
+    const admitted = dispatches.filter((_, index) => !refusals[index]);
+    const outcomes = await this.store(admitted.map((dispatch) => this.route(dispatch)));
+    const following = admitted.flatMap((dispatch, index) => {
+      const outcome = outcomes[index];
+      if ((outcome && 'code' in outcome) || !this.hasFollowableTag(dispatch)) return [];
+      return this.spread(dispatch, true).then((refusal) => (outcomes[index] = refusal ?? outcome ?? null));
+    });
+    await Promise.all(following);
+    return refusals.map((refusal) => refusal ?? (outcomes.shift() as SendOutcome));
+  }
+
+  private async byPolicy(dispatch: Dispatch): Promise<Refusal | undefined> {
+    try {
+      return (
+        this.refusal(dispatch) ?? denial(await this.permissions.denials(intentOf(dispatch), [dispatch.destination]))
+      );
+    } catch (error) {
+      if (error instanceof UnavailableError) return { code: ErrorCode.internal, message: error.message };
+      throw error;
+    }
+  }
+
+  private hasFollowableTag({ source, origin, tags }: Dispatch): boolean {
+    return !origin && tags !== undefined && this.directory.rights.followable({ oid: source }, tags).length > 0;
+  }
+
+  /** To a group, or to the followers of its tags, a UCRI2 message goes as a VIDaL message does. */
+  private async spread(dispatch: Dispatch, isForFollowers: boolean): Promise<Refusal | null> {
+    const { source, destination, account, trace } = dispatch;
+    const envelope = {
+      ...fromUcri(JSON.parse(dispatch.envelope) as UnaddressedEnvelope, destination),
+      priority: this.priorityOf(dispatch),
+      sourceName: this.directory.addresses.resolve(source)?.entry?.systemName,
+    };
+    const report = await this.distribution.ship({ envelope, account, trace, isForFollowers });
+    if ('code' in report) return isForFollowers && report.code !== 'unavailable' ? null : plain(report);
+    // Its sender learns of a full mailbox only by a refusal. Sent again, it is not doubled where it still waits.
+    const full = isForFollowers ? undefined : report.refused.find(({ code }) => code === 'full');
+    return full ? plain(full) : null;
+  }
+
+  private priorityOf({ source, type, priority = 0 }: Dispatch): number {
+    const asked = priority && Math.min(priority, this.directory.rights.maxPriority(this.permissions.party(source)));
+    return asked || (this.settings.site.messageTypes.get(typeNameOf(type))?.priority ?? 0);
   }
 
   private refusal(dispatch: Dispatch): Refusal | undefined {
     const { addresses } = this.directory;
     const { envelope, destination } = dispatch;
+    if (isGroupOid(destination) && addresses.ownerOf(destination) && !addresses.participant(destination))
+      return unknownDestination(destination);
     // What has been filled in counts at the partner, whose refusal a sender without receipts would never hear of.
     const isTooLarge =
       envelope.length > MAX_BODY_BYTES / 4 &&
@@ -49,10 +130,14 @@ export class Intake {
   }
 
   private route(dispatch: Dispatch): RoutedPosting {
-    const { partner, entry } = this.directory.addresses.resolve(dispatch.destination) ?? {};
-    const own = partner || !entry ? undefined : this.directory.quotaOf(entry.id);
-    const { limits } = this.settings.site;
-    return { ...dispatch, via: partner, quota: own ? { ...limits, ...own } : limits };
+    const { destination } = dispatch;
+    const quota = quotaFor(destination, this.directory, this.settings.site);
+    return {
+      ...dispatch,
+      via: this.directory.addresses.resolve(destination)?.partner,
+      quota,
+      priority: this.priorityOf(dispatch),
+    };
   }
 
   private async store(postings: RoutedPosting[]): Promise<SendOutcome[]> {
@@ -61,8 +146,7 @@ export class Intake {
     const fromPartners = stored.filter(({ origin }) => origin).length;
     this.accepted.inc({ origin: 'partner' }, fromPartners);
     this.accepted.inc({ origin: 'client' }, stored.length - fromPartners);
-    const filled = new Set(stored.map(mailboxOf));
-    if (filled.size > 0) this.bus.announce('mailboxes.filled', [...filled]);
+    this.bus.announceFilled(stored.map(mailboxOf));
     this.receipts.publish(receipts);
     return postings.map((posting, index) => this.answer(posting, outcomes[index] as Enqueued));
   }
@@ -79,4 +163,18 @@ export class Intake {
       : `the mailbox of ${posting.destination}`;
     return { code: ErrorCode.internal, message: `${what} is full` };
   }
+}
+
+function intentOf({ source, type, tags = [] }: Dispatch): Intent {
+  return { source, type: typeNameOf(type), tags };
+}
+
+function denial(denials: Map<string, VidalRefusal>): Refusal | undefined {
+  const [first] = denials.values();
+  return first && plain(first);
+}
+
+function plain(refusal: VidalRefusal): Refusal {
+  const { code, message } = asUcriRefusal(refusal);
+  return { code, message };
 }

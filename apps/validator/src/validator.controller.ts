@@ -1,9 +1,10 @@
-import type { Traced } from '@meldeweg/bus';
-import type { Payload, Refusal } from '@meldeweg/protocol';
+import type { Calls, Traced } from '@meldeweg/bus';
+import type { Payload, Refusal, Verdict } from '@meldeweg/protocol';
 import { Answers, Directory, Log, messageOf, Settings, type SiteFile, Tracing } from '@meldeweg/service';
 import { Controller } from '@nestjs/common';
 import { compileSchema, type LoadedSchema, readAppFolder } from './app-folder';
 import { Catalogue, type Listed } from './catalogue';
+import { checkContent } from './content';
 
 @Controller()
 export class ValidatorController {
@@ -35,6 +36,11 @@ export class ValidatorController {
     return this.tracing.batch('validator check', payloads, () =>
       payloads.map((payload) => this.catalogue.check(payload)),
     );
+  }
+
+  @Answers('validator.content')
+  content(content: Calls['validator.content']['request']): Verdict {
+    return checkContent(content, this.catalogue);
   }
 
   @Answers('validator.apps')

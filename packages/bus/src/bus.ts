@@ -5,6 +5,7 @@ import { UnavailableError } from './errors';
 import { unwrap, wrap } from './parcels';
 
 const CALL_TIMEOUT_MS = 5000;
+const OIDS_PER_EVENT = 2000;
 
 /** Tells of a failure that has no caller to be thrown at. */
 export type Report = (what: string, error: unknown) => void;
@@ -118,6 +119,15 @@ export class Bus {
     }
   }
 
+  /** In parts, for a message can have more recipients than one event holds. */
+  announceFilled(mailboxes: Iterable<string>): void {
+    for (const part of inParts([...new Set(mailboxes)])) this.announce('mailboxes.filled', part);
+  }
+
+  announcePassing({ recipients, envelope }: Events['messages.passing']): void {
+    for (const part of inParts(recipients)) this.announce('messages.passing', { recipients: part, envelope });
+  }
+
   /** Returns a function that ends the listening. */
   on<Name extends keyof Events>(name: Name, listener: (event: Events[Name]) => void): () => void {
     const subscription = this.nats.subscribe(this.subject(name), {
@@ -192,4 +202,8 @@ export class Bus {
       }
     }
   }
+}
+
+function* inParts(oids: string[]): Generator<string[]> {
+  for (let start = 0; start < oids.length; start += OIDS_PER_EVENT) yield oids.slice(start, start + OIDS_PER_EVENT);
 }

@@ -1,4 +1,17 @@
-import type { CommitRequest, MessageType, Payload, PartnerReceipt, Posting, Refusal } from '@meldeweg/protocol';
+import type {
+  CommitRequest,
+  Content,
+  MessageType,
+  Payload,
+  PartnerReceipt,
+  Posting,
+  Refusal,
+  SendReport,
+  Verdict,
+  VidalEnvelope,
+  VidalMessage,
+  VidalRefusal,
+} from '@meldeweg/protocol';
 
 /** An item that may carry a W3C traceparent. */
 export type Traced<Item> = Item & { trace?: string };
@@ -9,7 +22,40 @@ export interface AdminRequest {
   parameters: Record<string, unknown>;
   body: unknown;
   actor: string;
+  /** Who has signed in to that account through the provider. */
+  person?: string;
   address: string;
+}
+
+/** An operation of the VIDaL API that the registry serves. The caller holds the endpoint in its path. */
+export interface EndpointRequest extends Pick<AdminRequest, 'operation' | 'parameters' | 'body' | 'actor' | 'address'> {
+  /** The SHA-256 fingerprint of its client certificate. */
+  certificate?: string;
+}
+
+/** A VIDaL message on its way to the router. */
+export interface Post {
+  message: VidalMessage;
+  account: string;
+  /** Why it cannot take the form `ucri2`, though its type is an app's. */
+  ucriFault?: string;
+  isDryRun?: boolean;
+  trace?: string;
+}
+
+export interface Question {
+  source: string;
+  destination: string;
+  tags: string[];
+  type?: string;
+}
+
+/** One thing that decides whether a message arrives. `secret` is for those who administer `holder`. */
+export interface Reason {
+  allows: boolean;
+  reason: string;
+  holder?: string;
+  secret?: string;
 }
 
 export type AdminReply = { answer?: object } | { status: number; detail: string };
@@ -30,6 +76,9 @@ export type LoginOutcome = { role: string; credentialId: string } | 'wrong' | 't
 export type Dispatch = Traced<Posting> & {
   type: MessageType;
   account: string;
+  tags?: string[];
+  /** What its VIDaL envelope asks for, where it wraps one. */
+  priority?: number;
   /** The partner that it came from. */
   origin?: string;
 };
@@ -37,7 +86,8 @@ export type Dispatch = Traced<Posting> & {
 /** `null`: stored. `first`: it repeats this waiting envelope, which stays the only copy. */
 export type SendOutcome = null | { first: string } | Refusal;
 
-export type Commit = Traced<CommitRequest> & { account: string };
+/** `wakes` tells the readers of its mailbox, for a socket may be waiting for room. */
+export type Commit = Traced<CommitRequest> & { account: string; wakes?: boolean };
 
 export interface Poll {
   destinations: string[];
@@ -46,7 +96,14 @@ export interface Poll {
 }
 
 /** Envelopes as their recipient gets them, in JSON. `deferred`: the batch had no room left, so ask again. */
-export type PollOutcome = string[] | 'deferred' | 'unreadable';
+export type PollOutcome<Message = string> = Message[] | 'deferred' | 'unreadable';
+
+/** `json` is the message as its recipient gets it. */
+export interface Delivery {
+  mailbox: string;
+  sequenceId: number;
+  json: string;
+}
 
 /** Request and reply between services. Where both are lists, they match by position. */
 export interface Calls {
@@ -59,6 +116,16 @@ export interface Calls {
   /** Fetches a partner's registry, and tells whether that worked. */
   'p2p.refresh': { request: string; reply: boolean };
   'registry.admin': { request: AdminRequest; reply: AdminReply };
+  /** Apart, so that a release that knows no tenants can never take one for the site's administrator. */
+  'registry.tenant': { request: AdminRequest & { tenants: string[] }; reply: AdminReply };
+  'registry.endpoint': { request: EndpointRequest; reply: { answer?: object } | VidalRefusal };
+  'validator.content': { request: Content & { strict: boolean }; reply: Verdict };
+  'router.post': { request: Post[]; reply: (SendReport | VidalRefusal)[] };
+  /** Like `router.receive`, in the form of the VIDaL API. */
+  'router.deliver': { request: Poll[]; reply: PollOutcome<Delivery>[] };
+  'router.explain': { request: Question; reply: { allowed: boolean; reasons: Reason[] } };
+  /** Those of the destinations that the source may reach. */
+  'router.reachable': { request: { source: string; destinations: string[] }; reply: string[] };
   /** The report of `partner check`; null for an OID that is no peer. */
   'p2p.check': { request: string; reply: object | null };
   'validator.apps': { request: null; reply: (MessageType & { origin: 'built-in' | 'api' | 'file'; schema: object })[] };
@@ -80,7 +147,10 @@ export interface Events {
   'registry.changed': null;
   /** This partner has made a request. */
   'partner.contact': string;
+  /** A message of lifetime 0. It is for those of the recipients who listen now. */
+  'messages.passing': { recipients: string[]; envelope: VidalEnvelope };
+  'instance.gone': { oid: string; instance: string };
 }
 
 /** The kinds of owed work. Each has a stream, whose messages are lists of outbox ids. */
-export type WorkKind = 'receipt' | 'availability';
+export type WorkKind = 'receipt' | 'availability' | 'invitation';

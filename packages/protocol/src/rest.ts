@@ -38,7 +38,7 @@ export function takesCsv({ body }: Operation): boolean {
 /** The path and query of a call. */
 export function pathOf(operation: Operation, parameters: object): string {
   const given = Object.entries(parameters).flatMap(([name, value]) =>
-    value === undefined ? [] : [[name, String(value)] as [string, string]],
+    [value ?? []].flat().map((one) => [name, String(one)] as [string, string]),
   );
   const values = new Map(given);
   const query = new URLSearchParams(given.filter(([name]) => !pathParameters(operation).includes(name))).toString();

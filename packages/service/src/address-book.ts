@@ -8,7 +8,7 @@ import {
   type Refusal,
   unknownDestination,
 } from '@meldeweg/protocol';
-import type { Partner, RemoteParticipant, Route } from '@meldeweg/store';
+import type { Kill, Partner, RemoteParticipant, Route } from '@meldeweg/store';
 
 /** Where an OID lives. */
 export interface Address {
@@ -25,6 +25,8 @@ interface Content {
   partners: Terms[];
   routes: Route[];
   remote: RemoteParticipant[];
+  /** These OIDs are nobody's. */
+  kills?: Pick<Kill, 'oid'>[];
 }
 
 /** Who is where: local participants, partners' registries, and the operator's routes. */
@@ -37,10 +39,14 @@ export class AddressBook {
   private readonly pins = new Map<string, string>();
   private readonly roots = new Set<string>();
 
-  constructor({ participants, partners, routes, remote }: Content) {
+  private readonly killed: Set<string>;
+  private sorted: string[] | undefined;
+
+  constructor({ participants, partners, routes, remote, kills = [] }: Content) {
+    this.killed = new Set(kills.map(({ oid }) => oid));
     this.partners = new Map(partners.map((partner) => [partner.oid, partner]));
     for (const { oid, subtree, via } of routes) (subtree ? this.subtrees : this.exact).set(oid, via);
-    for (const entry of participants) this.listed.set(entry.id, { entry });
+    for (const entry of participants) if (!this.killed.has(entry.id)) this.listed.set(entry.id, { entry });
     for (const { id, type } of participants) if (type === 'ucrm') this.roots.add(id);
     for (const { oid, pinnedKeys } of partners) {
       this.roots.add(oid);
@@ -66,6 +72,13 @@ export class AddressBook {
     return [...this.listed.values()].filter(({ partner }) => which === 'all' || !partner).map(({ entry }) => entry);
   }
 
+  /** The listed OIDs that are `root` or lie below it. */
+  within(root: string): string[] {
+    const sorted = (this.sorted ??= [...this.listed.keys()].sort());
+    // A dot sorts before every digit, and `/` between the two.
+    return sorted.slice(firstFrom(sorted, root), firstFrom(sorted, `${root}/`));
+  }
+
   partner(oid: string): Terms | undefined {
     return this.partners.get(oid);
   }
@@ -77,7 +90,7 @@ export class AddressBook {
   /** By registry, else by the static table, else by the longest prefix. */
   resolve(oid: string): Address | undefined {
     const listed = this.listed.get(oid);
-    if (listed || !isOid(oid)) return listed;
+    if (listed || !isOid(oid) || this.killed.has(oid)) return listed;
     const fixed = this.partners.has(oid) ? oid : this.exact.get(oid);
     if (fixed) return { partner: fixed };
     const root = this.subtreeOf(oid);
@@ -119,7 +132,7 @@ export class AddressBook {
   /** Why a partner may not list this OID, whatever other partners list; nothing if it may. */
   claimFault(partner: string, oid: string): string | undefined {
     const listed = this.listed.get(oid);
-    if (listed && !listed.partner) return 'it is a local OID';
+    if ((listed && !listed.partner) || this.killed.has(oid)) return 'it is a local OID';
     const holder = this.assignedTo(oid);
     return holder === undefined || holder === partner ? undefined : `the site file gives it to ${holder}`;
   }
@@ -140,4 +153,14 @@ export class AddressBook {
     const pin = this.partners.get(partner)?.pinnedKeys.find(({ oid }) => oid === entry.id);
     return pin ? { ...entry, key: pin.key, previousKeys: undefined, transmitsUnsignedMessages: false } : entry;
   }
+}
+
+function firstFrom(sorted: string[], text: string): number {
+  let [low, high] = [0, sorted.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if ((sorted[middle] ?? '') < text) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }

@@ -1,18 +1,25 @@
 import type { Bus } from '@meldeweg/bus';
 
 import {
+  type Account,
+  type AccountTerms,
   type AppSchema,
   type Database,
+  type EndpointTerms,
+  type Onboarding,
   type Partner,
   type Quota,
   type Rates,
   readRegistry,
   registryRevision,
+  type Registry,
   type Role,
 } from '@meldeweg/store';
 import { AddressBook } from './address-book';
 import type { Log } from './log';
+import { RightsBook } from './rights-book';
 import { Routine } from './routine';
+import { isTenants } from './site-file/entries';
 
 export interface KnownAccount {
   username: string;
@@ -20,6 +27,9 @@ export interface KnownAccount {
   oids: ReadonlySet<string>;
   credentialId: string;
   limits?: Partial<Rates>;
+  sso?: AccountTerms['sso'];
+  /** SHA-256 fingerprints, in lower-case hex. */
+  certificates: string[];
 }
 
 /** This process's copy of the registry, so that no message costs a look-up. */
@@ -27,6 +37,9 @@ export class Directory {
   /** The apps and partners as the administration API has them. */
   apps: AppSchema[] = [];
   partners: Partner[] = [];
+  onboardings: Onboarding[] = [];
+  rights = new RightsBook(new Map(), { tenants: [], roles: [], tags: [] });
+  private terms = new Map<string, EndpointTerms | undefined>();
   private quotas = new Map<string, Partial<Quota> | undefined>();
   private revision = 0;
   private reachable = true;
@@ -57,6 +70,14 @@ export class Directory {
   /** What a local participant has in place of the site's limits. */
   quotaOf(oid: string): Partial<Quota> | undefined {
     return this.quotas.get(oid);
+  }
+
+  termsOf(oid: string): EndpointTerms | undefined {
+    return this.terms.get(oid);
+  }
+
+  get accounts(): KnownAccount[] {
+    return [...this.accountsByName.values()];
   }
 
   account(username: string): KnownAccount | undefined {
@@ -91,16 +112,34 @@ export class Directory {
     const participants = registry.participants.map(({ entry }) =>
       entry.type === 'ucrm' && !entry.key ? { ...entry, ...ownKeys } : entry,
     );
-    this.book = new AddressBook({ ...registry, participants });
+    // A killed endpoint keeps its subtree, so that what is meant for it goes to nobody else.
+    const gateways = [
+      ...registry.participants.filter(({ terms }) => terms?.subAddresses).map(({ entry }) => entry.id),
+      ...registry.kills.filter(({ below }) => below).map(({ oid }) => oid),
+    ];
+    const routes = [...gateways.map((oid) => ({ oid, subtree: true, via: oid })), ...registry.routes];
+    this.book = new AddressBook({ ...registry, participants, routes });
+    this.terms = new Map(registry.participants.map(({ entry, terms }) => [entry.id, terms]));
+    this.rights = new RightsBook(this.terms, registry);
+    this.onboardings = registry.onboardings;
     this.quotas = new Map(registry.participants.map(({ entry, limits }) => [entry.id, limits]));
     this.apps = registry.apps;
     this.partners = registry.partners.filter(({ origin }) => origin === 'api');
-    this.accountsByName = new Map(
-      registry.accounts.map(({ username, role, oids, credentialId, limits }) => [
-        username,
-        { username, role, oids: new Set(oids), credentialId, limits },
-      ]),
-    );
+    this.accountsByName = new Map(livingAccounts(registry).map((account) => [account.username, account]));
     for (const listener of this.listeners) listener();
   }
+}
+
+/** An account loses a killed OID, or a tenant that is gone, and ends with the last of them. */
+function livingAccounts({ accounts, kills, tenants }: Registry): KnownAccount[] {
+  const [killed, existing] = [kills, tenants].map((rules) => new Set(rules.map(({ oid }) => oid)));
+  const remains = ({ role }: Account, oid: string) =>
+    isTenants(role) ? existing?.has(oid) : role !== 'client' || !killed?.has(oid);
+  return accounts.flatMap((account) => {
+    const { username, role, credentialId, limits, terms } = account;
+    const oids = new Set(account.oids.filter((oid) => remains(account, oid)));
+    if (oids.size === 0 && account.oids.length > 0) return [];
+    const certificates = (terms?.certificates ?? []).map((hex) => hex.replaceAll(':', '').toLowerCase());
+    return { username, role, oids, credentialId, limits, sso: terms?.sso, certificates };
+  });
 }

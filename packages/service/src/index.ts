@@ -17,6 +17,7 @@ export { type OpenSpan, Tracing } from './monitoring/tracing';
 export { Answers } from './nest/bus-server';
 export { busService, NEST_OPTIONS, type RunningService, type StartService, withRuntime } from './nest/service';
 export { PRODUCT } from './product';
+export { type Check, type Party, passes, RightsBook } from './rights-book';
 export { Routine } from './routine';
 export { closeRuntime, openRuntime, type Runtime } from './runtime';
 export { type ListenAddress, type Overrides, Settings } from './settings';
@@ -25,6 +26,9 @@ export { SiteFileSchema } from './site-file/schema';
 export {
   accountFaults,
   accountKeys,
+  encryptionKeyFault,
+  isTenants,
+  ROLES,
   ParticipantEntry,
   participantFaults,
   peerFaults,
@@ -33,9 +37,11 @@ export {
   Username,
   USERNAME_PATTERN,
 } from './site-file/entries';
-export { oidsOf, presentedChain } from './tls/chain';
+export { endpointKeys, OfTenant, tenantKeys } from './site-file/platform';
+export { fingerprintOf, oidsOf, presentedChain } from './tls/chain';
 export { connector } from './tls/connector';
 export { followTlsFiles } from './tls/follow';
+export { followOutsideService } from './tls/outside-service';
 export { certificatesIn, readAuthorities, readIdentity } from './tls/pem';
 export { type Distrust, readRevocation, Trust } from './tls/trust';
 export { untilAvailable } from './until-available';

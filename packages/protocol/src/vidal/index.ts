@@ -20,6 +20,7 @@ export {
   VidalEnvelope,
   type VidalMessage,
 } from './envelope';
+export { isGroupOid, knowsGroup, mayWriteTo, memberOf, newGroupOid, readersOf } from './groups';
 export { vidalOpenApi } from './openapi';
 export {
   VIDAL_API_PATH,

@@ -1,4 +1,4 @@
-// ViDaL names these six messages and their shape, a header and key-value pairs. Its lists of fields are not public.
+// VIDaL names these six messages and their shape, a header and key-value pairs. Its lists of fields are not public.
 import { Choice, DateTime } from '@meldeweg/protocol';
 import { type Static, type TProperties, Type } from '@sinclair/typebox';
 import { Closed, OptionalText } from '../blocks/basics';
@@ -13,7 +13,7 @@ const Values = Type.Unsafe<Record<string, string | number | boolean>>({
 const anyHeader = { situationId: Type.Optional(Id), createdAt: Type.Optional(DateTime) };
 
 function message<Members extends TProperties>(title: string, members: Members) {
-  const description = `${title} of ViDaL. This schema is Meldeweg's own, as the official fields are not public; an operator may replace it.`;
+  const description = `${title} of VIDaL. This schema is Meldeweg's own, as the official fields are not public; an operator may replace it.`;
   return Closed(members, { title, description });
 }
 

@@ -3,6 +3,8 @@ import { parseRange } from './address-ranges';
 import { accountFaults, participantFaults, peerFaults } from './entries';
 import type { SiteFileContent } from './schema';
 
+const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+
 /** What is wrong with a site file whose keys are each right by themselves. */
 export function* inconsistencies(site: SiteFileContent): Generator<Fault> {
   const { node, participants = [], accounts = [], peers = [] } = site;
@@ -11,9 +13,11 @@ export function* inconsistencies(site: SiteFileContent): Generator<Fault> {
   yield* repeats('peers', 'oid', peers);
 
   yield* tlsFaults(site);
+  const tenants = new Set(site.tenants?.map(({ oid }) => oid));
+  yield* platformFaults(site, tenants);
 
   const local = new Set(participants.map(({ id }) => id));
-  const surroundings = { node: node.oid, participants: local, allowsHttp: site.tls === 'off' };
+  const surroundings = { node: node.oid, participants: local, tenants, allowsHttp: site.tls === 'off' };
   yield* each('participants', participants, (entry) => participantFaults(entry, surroundings));
   yield* each('accounts', accounts, (entry) => accountFaults(entry, surroundings));
   yield* each('peers', peers, (entry) => peerFaults(entry, surroundings));
@@ -48,6 +52,40 @@ function* tlsFaults({ tls, p2p, admin, trustedProxies }: SiteFileContent): Gener
         cause: 'must be an IP address, or a range such as 192.0.2.0/24',
       };
     }
+  }
+}
+
+function* platformFaults(site: SiteFileContent, tenants: Set<string>): Generator<Fault> {
+  yield* repeats('tenants', 'oid', site.tenants ?? []);
+  yield* repeats('messageTypes', 'type', site.messageTypes ?? []);
+  for (const list of ['roles', 'tags'] as const) {
+    const rules = site[list] ?? [];
+    yield* repeats(
+      list,
+      'name',
+      rules.map(({ name, tenant }) => ({ name: tenant ? `${name} (${tenant})` : name })),
+    );
+    for (const [index, { tenant }] of rules.entries())
+      if (tenant && !tenants.has(tenant)) yield { path: [list, index, 'tenant'], cause: 'is not among the tenants' };
+  }
+  for (const [index, { secret, sso }] of (site.accounts ?? []).entries()) {
+    if (secret === undefined && !sso) yield { path: ['accounts', index, 'secret'], cause: 'is missing' };
+    if (sso && !site.sso) yield { path: ['accounts', index, 'sso'], cause: 'needs a provider under sso' };
+  }
+  for (const [section, key, url] of [
+    ['policy', 'url', site.policy?.url],
+    ['sso', 'issuer', site.sso?.issuer],
+  ] as const) {
+    if (url === undefined) continue;
+    if (!URL.canParse(url) || new URL(url).username)
+      yield { path: [section, key], cause: 'must be an address without a login in it' };
+    // A policy service is often a sidecar.
+    else if (
+      url.startsWith('http:') &&
+      site.tls !== 'off' &&
+      !(section === 'policy' && LOOPBACK.test(new URL(url).hostname))
+    )
+      yield { path: [section, key], cause: 'must be an https:// address unless tls is "off"' };
   }
 }
 

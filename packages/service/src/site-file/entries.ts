@@ -1,7 +1,20 @@
 // Participants, accounts and peers: their schemas and rules hold for the site file and for the administration API alike.
-import { AppRef, Choice, keyFault, Participant, PlainOid, PublicKey, Section, TechSupport } from '@meldeweg/protocol';
+import { createPublicKey } from 'node:crypto';
+import {
+  AppRef,
+  Choice,
+  type EncryptionKey,
+  keyFault,
+  Line,
+  Participant,
+  PlainOid,
+  PublicKey,
+  Section,
+  TechSupport,
+} from '@meldeweg/protocol';
 import { type Static, Type } from '@sinclair/typebox';
 import type { Fault } from '../files/document';
+import { endpointKeys, WebAddress } from './platform';
 
 /** No colon, which HTTP Basic cannot carry in a name, and no control character. */
 export const USERNAME_PATTERN = '^[^:\\p{Cc}\\p{Cs}]{1,128}$';
@@ -11,7 +24,6 @@ export const Username = Type.String({
   expected: 'a name of 1 to 128 characters without a colon',
 });
 export const Support = Section(TechSupport.properties);
-export const WebAddress = Type.String({ pattern: '^https?://\\S+$', expected: 'an https:// or http:// address' });
 
 export const quotaKeys = {
   mailboxMessages: Type.Optional(Type.Integer({ minimum: 1, maximum: 1e9 })),
@@ -29,13 +41,32 @@ export const ParticipantEntry = Section({
   supportedApps: Type.Array(Section(AppRef.properties)),
   techSupport: Support,
   limits: Type.Optional(Section(quotaKeys, { description: "For its mailbox, in place of the site's. Not published." })),
+  ...endpointKeys,
 });
 export type ParticipantEntry = Static<typeof ParticipantEntry>;
 
+export const ROLES = ['client', 'peer', 'admin', 'read-only', 'tenant-admin', 'tenant-read-only'] as const;
+
+export const isTenants = (role: string) => role.startsWith('tenant-');
+
 export const accountKeys = {
-  role: Choice(['client', 'peer', 'admin', 'read-only']),
-  oids: Type.Optional(Type.Array(PlainOid, { description: 'The OIDs for which it may send, receive and commit.' })),
+  role: Choice(ROLES),
+  oids: Type.Optional(
+    Type.Array(PlainOid, { description: 'The OIDs for which it may send, receive and commit; or its tenants.' }),
+  ),
   limits: Type.Optional(Section(rateKeys, { description: "In place of the site's." })),
+  sso: Type.Optional(
+    Section(
+      { claim: Type.Optional(Line(200, 'sub by default.')), value: Line(500) },
+      { description: "Whoever has this value in this claim of the provider's token may use the account." },
+    ),
+  ),
+  certificates: Type.Optional(
+    Type.Array(Type.String({ pattern: '^(?:[0-9a-fA-F]{2}:?){32}$', expected: 'a SHA-256 fingerprint in hex' }), {
+      maxItems: 16,
+      description: 'Client certificates that count for it though they carry none of its OIDs.',
+    }),
+  ),
 };
 
 export const peerKeys = {
@@ -54,30 +85,43 @@ export const peerKeys = {
 export interface Surroundings {
   node: string;
   participants: ReadonlySet<string>;
+  tenants: ReadonlySet<string>;
   allowsHttp: boolean;
 }
 
 export function* participantFaults(
-  { id, type, key, previousKeys = [] }: ParticipantEntry,
+  { id, type, key, previousKeys = [], encryptionKey }: ParticipantEntry,
   { node }: Surroundings,
 ): Generator<Fault> {
   if (id === node) yield { path: ['id'], cause: "is the node's own OID; the node lists itself" };
   else if (type === 'ucrm') yield { path: ['type'], cause: 'must be client; other UCRMs belong under peers' };
+  const unusable = encryptionKey && encryptionKeyFault(encryptionKey);
+  if (unusable) yield { path: ['encryptionKey'], cause: unusable };
   const cause = 'is part of a private key; the registry publishes this entry';
   if (key && 'd' in key) yield { path: ['key', 'd'], cause };
   for (const [index, previous] of previousKeys.entries())
     if ('d' in previous) yield { path: ['previousKeys', index, 'd'], cause };
 }
 
+export function encryptionKeyFault(key: EncryptionKey): string | undefined {
+  try {
+    return void createPublicKey({ key, format: 'jwk' });
+  } catch {
+    return `is no point on the curve ${key.crv}`;
+  }
+}
+
 export function* accountFaults(
   { role, oids = [] }: { role: string; oids?: string[] },
-  { node, participants }: Surroundings,
+  { node, participants, tenants }: Surroundings,
 ): Generator<Fault> {
-  if ((role === 'client' || role === 'peer') && oids.length === 0)
+  if ((role === 'client' || role === 'peer' || isTenants(role)) && oids.length === 0)
     yield { path: ['oids'], cause: `must name an OID for a ${role} account` };
   for (const [index, oid] of oids.entries()) {
     if (role === 'client' && !participants.has(oid)) {
       yield { path: ['oids', index], cause: `names ${oid}, which is not among the participants` };
+    } else if (isTenants(role) && !tenants.has(oid)) {
+      yield { path: ['oids', index], cause: `names ${oid}, which is not among the tenants` };
     } else if (role === 'peer' && (participants.has(oid) || oid === node)) {
       yield { path: ['oids', index], cause: `names ${oid}, which belongs to this site and not to a partner` };
     }

@@ -2,6 +2,7 @@ import { type KeyPath, SettingsDocument } from '../files/document';
 import { Secret, type SecretSource } from '../files/secret';
 import { addressRanges } from './address-ranges';
 import { inconsistencies } from './consistency';
+import { PLATFORM_DEFAULTS } from './platform';
 import { DEFAULTS, SiteFileSchema } from './schema';
 
 export type SiteFile = ReturnType<typeof readSiteFile>;
@@ -25,6 +26,7 @@ export function readSiteFile(file: string) {
     trustedProxies,
   } = document.value;
   const { previousSiteKey, admin = {}, monitoring = {}, drainDelay = 0, retention } = document.value;
+  const { tenants = [], roles = [], tags = [], messageTypes = [], vidal, policy, sso } = document.value;
   const address = (given?: { host?: string; port: number }) =>
     given && { host: given.host ?? DEFAULTS.listen.host, port: given.port };
   const pem = (path: KeyPath, source?: SecretSource) =>
@@ -45,7 +47,7 @@ export function readSiteFile(file: string) {
     accounts: accounts.map(({ secret, oids = [], ...account }, index) => ({
       ...account,
       oids,
-      secret: new Secret(document, ['accounts', index, 'secret'], secret),
+      secret: secret === undefined ? undefined : new Secret(document, ['accounts', index, 'secret'], secret),
     })),
     peers: peers.map(({ secret, serverCa, signatureForm = 'quoted', pinnedKeys = [], ...peer }, index) => ({
       ...peer,
@@ -80,5 +82,17 @@ export function readSiteFile(file: string) {
     retention: { ...DEFAULTS.retention, ...retention },
     tokens: { ...DEFAULTS.tokens, ...tokens },
     limits: { ...DEFAULTS.limits, ...limits },
+    tenants,
+    roles,
+    tags,
+    messageTypes: new Map(messageTypes.map((terms) => [terms.type, terms])),
+    vidal: { ...PLATFORM_DEFAULTS.vidal, backupAccesses: [], ...vidal },
+    policy: policy && {
+      ...PLATFORM_DEFAULTS.policy,
+      ...policy,
+      ca: pem(['policy', 'ca'], policy.ca),
+      token: policy.token === undefined ? undefined : new Secret(document, ['policy', 'token'], policy.token),
+    },
+    sso: sso && { ...sso, ca: pem(['sso', 'ca'], sso.ca) },
   };
 }

@@ -1,7 +1,8 @@
 import { Choice, PlainOid as Oid, Section } from '@meldeweg/protocol';
 import { type Static, Type } from '@sinclair/typebox';
 import { PemSetting, SecretSetting } from '../files/secret';
-import { accountKeys, ParticipantEntry, peerKeys, quotaKeys, rateKeys, Support, Username, WebAddress } from './entries';
+import { accountKeys, ParticipantEntry, peerKeys, quotaKeys, rateKeys, Support, Username } from './entries';
+import { platformKeys, WebAddress } from './platform';
 
 export const DEFAULTS = {
   listen: { host: '127.0.0.1', port: 8443 },
@@ -53,7 +54,7 @@ const Tls = Type.Unsafe<'off' | Static<typeof TlsSection>>({
 
 const Account = Section({
   username: Username,
-  secret: SecretSetting('What the account logs in with.'),
+  secret: Type.Optional(SecretSetting('What the account logs in with, unless it has sso.')),
   ...accountKeys,
 });
 
@@ -183,6 +184,7 @@ export const SiteFileSchema = Section(
       }),
     ),
     limits: Type.Optional(Section({ ...quotaKeys, ...rateKeys }, { default: DEFAULTS.limits })),
+    ...platformKeys,
   },
   { $schema: 'https://json-schema.org/draft/2020-12/schema', title: 'Meldeweg site file' },
 );

@@ -51,3 +51,8 @@ export function oidsOf({ subjectAltName = '', subject = '' }: X509Certificate): 
     isOid,
   );
 }
+
+/** SHA-256, in lower-case hex. */
+export function fingerprintOf({ fingerprint256 }: X509Certificate): string {
+  return fingerprint256.replaceAll(':', '').toLowerCase();
+}

@@ -1,0 +1,187 @@
+import { createHash } from 'node:crypto';
+import { Batcher, Bus, UnavailableError, WorkQueue } from '@meldeweg/bus';
+import {
+  MAX_TRANSIENT_BYTES,
+  messageDigest,
+  type Recipient,
+  type Refused,
+  type SendReport,
+  type VidalEnvelope,
+  VidalError,
+  type VidalRefusal,
+} from '@meldeweg/protocol';
+import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
+import { Database, fanOut, type FannedOut, mailboxOf, sentBoxOf, type Spread } from '@meldeweg/store';
+import { Injectable } from '@nestjs/common';
+import { type Order, type Plan, Planner } from './planner';
+import { quotaFor } from './quota';
+import { asUcriRefusal } from './ucri-refusal';
+
+/** Keeps a transaction short. One message with more goes alone. */
+const COPIES_AT_ONCE = 2000;
+
+export interface Shipment extends Order {
+  account: string;
+  trace?: string;
+  ucriSignatures?: Record<string, string>;
+  keepCopy?: boolean;
+  isDryRun?: boolean;
+}
+
+/** Gives each recipient of a message its copy, and only then wakes whoever waits. */
+@Injectable()
+export class Distribution {
+  private readonly receipts: WorkQueue;
+  private readonly spreads: Batcher<Spread, FannedOut>;
+  private readonly accepted;
+  private readonly transient;
+
+  constructor(
+    private readonly db: Database,
+    private readonly bus: Bus,
+    private readonly directory: Directory,
+    private readonly settings: Settings,
+    private readonly planner: Planner,
+    private readonly log: Log,
+    metrics: Metrics,
+  ) {
+    this.receipts = new WorkQueue(bus, 'receipt');
+    // Sizes are counted in copies here.
+    this.spreads = new Batcher((spreads) => this.store(spreads), { bytes: COPIES_AT_ONCE, waitingBytes: 200_000 });
+    this.accepted = metrics.counter(
+      'copies_accepted_total',
+      'Copies of VIDaL messages committed to a mailbox or buffer.',
+    );
+    this.transient = metrics.counter('transient_messages_total', 'Messages of lifetime 0.');
+  }
+
+  /** A failure concerns this message alone, and not the others of its batch. */
+  async ship(shipment: Shipment): Promise<SendReport | VidalRefusal> {
+    try {
+      return await this.distribute(shipment);
+    } catch (error) {
+      if (error instanceof VidalError) return error.refusal;
+      this.log.trouble('a message could not be distributed', error);
+      const detail = error instanceof UnavailableError ? error.message : 'the site cannot store this just now';
+      return { code: 'unavailable', detail: `${detail}; try again, and keep the messageId` };
+    }
+  }
+
+  private async distribute(shipment: Shipment): Promise<SendReport> {
+    const plan = await this.planner.plan(shipment);
+    const envelope = { ...shipment.envelope, destinations: plan.destinations };
+    const { messageId, timestamp, priority, lifetime } = envelope;
+    const report = { messageId, timestamp, priority, lifetime, ...plan, recipients: signed(shipment, plan) };
+    if (shipment.isForFollowers && report.recipients.length === 0) return report;
+    if (!shipment.isForFollowers) requireAddressee(report);
+    if (lifetime === 0) this.pass(envelope, report, shipment.isDryRun);
+    if (lifetime === 0 || shipment.isDryRun) return report;
+
+    const spread = this.spread({ ...shipment, envelope }, report);
+    const outcome = await this.spreads.add(spread, spread.copies.length);
+    if (outcome === 'taken')
+      throw new VidalError('conflict', 'messageId belongs to a waiting message with other content');
+    const full = spread.copies.filter((_, index) => outcome.full.has(index)).map(({ destination }) => destination);
+    if (full[0]) this.log.trouble('a mailbox is full', undefined, { oid: full[0] });
+    const stored = {
+      ...report,
+      serial: outcome.serial,
+      recipients: report.recipients.flatMap((recipient, index) => {
+        const copyId = spread.copies[index]?.messageId;
+        if (outcome.full.has(index)) return [];
+        return recipient.partner && copyId !== messageId ? { ...recipient, messageId: copyId } : recipient;
+      }),
+      refused: [
+        ...full.map((address): Refused => ({ address, code: 'full', detail: `there is no room for ${address}` })),
+        ...report.refused,
+      ],
+    };
+    if (!shipment.isForFollowers) requireAddressee(stored);
+    return stored;
+  }
+
+  private pass(envelope: VidalEnvelope, { recipients }: Plan, isDryRun = false): void {
+    if (envelope.ack !== 'NONE')
+      throw new VidalError('invalid-request', 'a message of lifetime 0 can have no receipts');
+    if (Buffer.byteLength(JSON.stringify(envelope)) > MAX_TRANSIENT_BYTES)
+      throw new VidalError(
+        'too-large',
+        `a message of lifetime 0 must fit ${MAX_TRANSIENT_BYTES} bytes with its envelope`,
+      );
+    if (isDryRun) return;
+    this.bus.announcePassing({ recipients: recipients.map(({ oid }) => oid), envelope });
+    this.transient.inc();
+  }
+
+  private spread({ envelope, account, trace, ucriSignatures, keepCopy }: Shipment, plan: Plan): Spread {
+    const { messageId, source, destinations, ack, lifetime, ucri } = envelope;
+    const { site } = this.settings;
+    const only = destinations.length === 1 ? destinations[0]?.address : undefined;
+    const copy = (oid: string, destination = oid) => ({
+      destination,
+      messageId: destination === only ? messageId : copyIdOf(messageId, destination),
+      quota: quotaFor(oid, this.directory, site),
+    });
+    const copies: Spread['copies'] = plan.recipients.map(({ oid, form, partner, follows }) => ({
+      ...{ ...copy(oid), via: partner, form, timeout: lifetime, account, trace },
+      signature: form === 'ucri2' ? ucriSignatures?.[oid] : undefined,
+      // A UCRI2 sender does not know of followers.
+      ack: follows && ucri ? 'NONE' : ack,
+    }));
+    const sender = this.directory.addresses.ownerOf(source) ?? source;
+    if (!ucri && (keepCopy ?? this.directory.termsOf(sender)?.keepSent))
+      copies.push({ ...copy(sender, sentBoxOf(sender)), form: 'vidal', ack: 'NONE', timeout: site.vidal.sentLifetime });
+    const untold = ucri && ack !== 'NONE' ? plan.refused : [];
+    return {
+      envelope,
+      digest: `${ack} ${messageDigest({ ...envelope, timestamp: undefined }).slice(0, 32)}`,
+      copies,
+      refusals: untold.map((refused) => ({ destination: refused.address, cause: asUcriRefusal(refused).body })),
+    };
+  }
+
+  private async store(spreads: Spread[]): Promise<FannedOut[]> {
+    const { outcomes, receipts } = await fanOut(this.db, spreads);
+    const copies = spreads.flatMap((spread, index) => {
+      const outcome = outcomes[index];
+      return typeof outcome === 'object' ? spread.copies.filter((_, place) => !outcome.full.has(place)) : [];
+    });
+    this.accepted.inc(copies.length);
+    this.bus.announceFilled(copies.map(mailboxOf));
+    this.receipts.publish(receipts);
+    return outcomes;
+  }
+}
+
+/**
+ * A UCRI2 signature names its one recipient. A VIDaL sender can give one for each, and is told where it has not. A UCRI2
+ * sender cannot be told so, and is refused instead.
+ */
+function signed({ envelope, ucriSignatures = {} }: Shipment, { recipients }: Plan): Recipient[] {
+  return recipients.flatMap((recipient): Recipient[] => {
+    const { oid, form, follows } = recipient;
+    if ((form === 'vidal' ? envelope.signature : ucriSignatures[oid]) !== undefined)
+      return [{ ...recipient, signature: 'kept' }];
+    if (envelope.signature === undefined) return [recipient];
+    if (!envelope.ucri) return [{ ...recipient, signature: 'dropped' }];
+    if (follows) return [];
+    throw new VidalError(
+      'wrong-signature',
+      `the member ${oid} could not verify a signature that names the group; send to each member, or by the VIDaL API`,
+    );
+  });
+}
+
+/** Followers alone do not make a message sent. */
+function requireAddressee({ recipients, refused }: Plan): void {
+  if (recipients.some(({ follows }) => !follows)) return;
+  const first =
+    refused.find(({ code }) => code === 'full') ?? refused.find(({ code }) => code === 'forbidden-tag') ?? refused[0];
+  throw new VidalError(first?.code ?? 'not-found', first?.detail ?? 'it reaches nobody', { refused });
+}
+
+/** A UCRM takes an id once from each sender, so each copy needs its own. It is the same for a resend. */
+function copyIdOf(messageId: string, destination: string): string {
+  const hex = createHash('sha256').update(`${messageId} ${destination}`).digest('hex');
+  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-4${hex.slice(13, 16)}-8${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
+}

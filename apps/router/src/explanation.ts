@@ -1,0 +1,107 @@
+import type { Calls, Question, Reason } from '@meldeweg/bus';
+import { type Group, mayWriteTo, messageTypeOf, readersOf } from '@meldeweg/protocol';
+import { type Check, Directory, passes, Settings } from '@meldeweg/service';
+import { Injectable } from '@nestjs/common';
+import { Permissions } from './permissions';
+import { Planner } from './planner';
+import { formFor } from './recipients';
+
+const READERS_NAMED = 20;
+
+/** Says why a message would or would not arrive, from the same checks that decide it. */
+@Injectable()
+export class Explanation {
+  constructor(
+    private readonly directory: Directory,
+    private readonly settings: Settings,
+    private readonly permissions: Permissions,
+    private readonly planner: Planner,
+  ) {}
+
+  async explain(question: Question): Promise<Calls['router.explain']['reply']> {
+    await this.directory.refresh();
+    const { source, destination } = question;
+    const group = (await this.planner.groupsAmong([destination])).get(destination);
+    const places = [source, ...(group ? [] : [destination])].map((oid) => this.place(oid));
+    const isAllowed = (reasons: Reason[]) => reasons.every(({ allows }) => allows);
+    if (!isAllowed(places)) return { allowed: false, reasons: places };
+
+    const needed = [
+      ...places,
+      ...this.crossing(question),
+      ...(group ? await this.ofGroup(question, group) : this.ofType(question)),
+    ];
+    if (group) return { allowed: isAllowed(needed), reasons: needed };
+    const [rights, policy] = [this.ofRights(question), await this.ofPolicy(question)];
+    const counting = [...needed, ...policy, ...(this.settings.site.policy?.decides ? [] : rights)];
+    return { allowed: isAllowed(counting), reasons: [...needed, ...rights, ...policy] };
+  }
+
+  private place(oid: string): Reason {
+    const { partner, entry } = this.directory.addresses.resolve(oid) ?? {};
+    if (partner) return { allows: true, reason: `${oid} is behind the partner ${partner}` };
+    if (!entry) return { allows: false, reason: `${oid} is not in the registry, or has been killed` };
+    return {
+      allows: true,
+      reason: entry.id === oid ? `${oid} is a local participant` : `${oid} is behind ${entry.id}`,
+    };
+  }
+
+  private crossing({ source, destination }: Question): Reason[] {
+    const { addresses } = this.directory;
+    const isRefused = addresses.ownerOf(source) === undefined && addresses.ownerOf(destination) === undefined;
+    return isRefused ? [{ allows: false, reason: "a partner's participant reaches local participants alone" }] : [];
+  }
+
+  private ofType({ destination, type }: Question): Reason[] {
+    if (type === undefined) return [];
+    const native = messageTypeOf({ type }) ?? `${type} is not of the form <app>/<message>`;
+    const form = formFor(destination, this.directory.addresses, native);
+    const allows = typeof form === 'string';
+    return [{ allows, reason: allows ? `${destination} takes ${type} in the form ${form}` : form.detail }];
+  }
+
+  private ofRights({ source, destination, tags }: Question): Reason[] {
+    const { rights } = this.directory;
+    const [sender, recipient] = [this.permissions.party(source), this.permissions.party(destination)];
+    return [...rights.tagChecks(sender, tags), ...rights.checks(sender, recipient, tags)].map((check) =>
+      this.reason(check),
+    );
+  }
+
+  private reason(check: Check): Reason {
+    const { rule, holder, direction, patterns, subject } = check;
+    const allows = passes(check);
+    const roles = holder && rule.startsWith('the endpoint') ? this.directory.termsOf(holder)?.roles : undefined;
+    return {
+      allows,
+      reason: `the ${direction} rights of ${rule} ${allows ? 'cover' : 'do not cover'} ${subject.oid}`,
+      holder,
+      secret: `[${patterns.join(', ')}]${roles?.length ? `, with the roles ${roles.join(', ')}` : ''}`,
+    };
+  }
+
+  private async ofPolicy({ destination, ...intent }: Question): Promise<Reason[]> {
+    const { policy } = this.settings.site;
+    if (!policy) return [];
+    const who = `the policy service${policy.decides ? ', which decides alone,' : ''}`;
+    return this.permissions.askPolicy(intent, [destination], this.permissions.byRights(intent, [destination])).then(
+      (allowed) => [
+        { allows: allowed.has(destination), reason: `${who} says ${allowed.has(destination) ? 'yes' : 'no'}` },
+      ],
+      () => [{ allows: false, reason: `${who} gives no decision` }],
+    );
+  }
+
+  private async ofGroup({ destination, ...intent }: Question, group: Group): Promise<Reason[]> {
+    const sender = this.directory.addresses.ownerOf(intent.source) ?? intent.source;
+    const allows = mayWriteTo(group, sender);
+    const writing = { allows, reason: `${sender} may${allows ? '' : ' not'} write to the group ${destination}` };
+    if (!allows) return [writing];
+    const readers = readersOf(group).filter((oid) => oid !== sender);
+    const denied = [...(await this.permissions.denials(intent, readers)).keys()];
+    const reason = `rights let it reach ${readers.length - denied.length} of its ${readers.length} other readers`;
+    const secret = denied.length > 0 ? `not ${denied.slice(0, READERS_NAMED).join(', ')}` : undefined;
+    return [writing, { allows: denied.length < readers.length, reason, holder: group.oid, secret }];
+  }
+}

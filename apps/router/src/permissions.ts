@@ -1,0 +1,89 @@
+import type { VidalRefusal } from '@meldeweg/protocol';
+import { type Check, Directory, type Party, passes, Settings } from '@meldeweg/service';
+import { Injectable } from '@nestjs/common';
+import { Policy } from './policy';
+
+/** What rights look at. `priority` is set only where the sender chose it. */
+export interface Intent {
+  source: string;
+  type?: string;
+  tags: string[];
+  priority?: number;
+}
+
+/** By recipient. */
+export type Denials = Map<string, VidalRefusal>;
+
+/** The one place where it is decided whom a message may reach, whichever API it came by. */
+@Injectable()
+export class Permissions {
+  constructor(
+    private readonly directory: Directory,
+    private readonly settings: Settings,
+    private readonly policy: Policy,
+  ) {}
+
+  party(oid: string): Party {
+    return { oid, owner: this.directory.addresses.ownerOf(oid) };
+  }
+
+  byRights({ source, tags, priority = 0 }: Intent, recipients: string[]): Denials {
+    const { rights } = this.directory;
+    const sender = this.party(source);
+    const most = priority > 0 ? rights.maxPriority(sender) : 0;
+    const ofSender: VidalRefusal | undefined =
+      priority > most
+        ? { code: 'forbidden', detail: `${source} may use no priority above ${most}` }
+        : denial(sender, sender, rights.tagChecks(sender, tags));
+    const denials: Denials = new Map();
+    for (const oid of recipients) {
+      const recipient = this.party(oid);
+      const refusal = ofSender ?? denial(sender, recipient, rights.checks(sender, recipient, tags));
+      if (refusal) denials.set(oid, refusal);
+    }
+    return denials;
+  }
+
+  /** By rights and by the policy service. Throws if that gives no decision. */
+  async denials(intent: Intent, recipients: string[]): Promise<Denials> {
+    const denials = this.byRights(intent, recipients);
+    const { policy } = this.settings.site;
+    if (!policy || recipients.length === 0 || (!policy.decides && denials.size === recipients.length)) return denials;
+    const allowed = await this.askPolicy(intent, recipients, denials);
+    for (const oid of recipients) {
+      if (allowed.has(oid) && policy.decides) denials.delete(oid);
+      if (!allowed.has(oid) && !denials.has(oid))
+        denials.set(oid, { code: 'forbidden', detail: `the site's policy does not let this message reach ${oid}` });
+    }
+    return denials;
+  }
+
+  askPolicy({ source, ...intent }: Intent, recipients: string[], byRights: Denials): Promise<Set<string>> {
+    const { addresses, rights } = this.directory;
+    const describe = (oid: string) => ({
+      oid,
+      roles: this.directory.termsOf(addresses.ownerOf(oid) ?? oid)?.roles ?? [],
+      tenants: rights.tenantsOf(oid).map((tenant) => tenant.oid),
+      partner: addresses.resolve(oid)?.partner,
+    });
+    return this.policy.allowed({
+      ...intent,
+      source: describe(source),
+      recipients: recipients.map((oid) => ({ ...describe(oid), allowedByRights: !byRights.has(oid) })),
+    });
+  }
+}
+
+/** It names the rule that fails, but not its patterns, which are their holder's business. */
+function denial(sender: Party, recipient: Party, checks: Check[]): VidalRefusal | undefined {
+  const failed = checks.find((check) => !passes(check));
+  if (!failed) return undefined;
+  const { rule, isOfTag, direction } = failed;
+  if (!isOfTag)
+    return {
+      code: 'forbidden',
+      detail: `the ${direction} rights of ${rule} do not let ${sender.oid} reach ${recipient.oid}`,
+    };
+  const detail = direction === 'send' ? `${sender.oid} may not use ${rule}` : `${recipient.oid} may not get ${rule}`;
+  return { code: 'forbidden-tag', detail };
+}

@@ -1,0 +1,86 @@
+import type { Delivery, Poll, PollOutcome } from '@meldeweg/bus';
+import { asReceived, fromUcri, type UnaddressedEnvelope, type VidalDelivery } from '@meldeweg/protocol';
+import { Directory, Log, Settings, Tracing } from '@meldeweg/service';
+import { Database, filledMailboxes, filledMailboxesBelow, type HandedOut, handOut, inUcriForm } from '@meldeweg/store';
+import { Injectable } from '@nestjs/common';
+
+/** The envelopes of one answer to a poll stop here; a single larger one goes alone. */
+const ANSWER_BYTES = 1024 * 1024;
+
+/** Hands messages out, in the form of the API that asks. */
+@Injectable()
+export class Reading {
+  constructor(
+    private readonly db: Database,
+    private readonly directory: Directory,
+    private readonly settings: Settings,
+    private readonly tracing: Tracing,
+    private readonly log: Log,
+  ) {}
+
+  forUcri(polls: Poll[]): Promise<PollOutcome[]> {
+    return this.read(polls, ({ envelope, destination, sequenceId }) =>
+      asReceived(inUcriForm(envelope), destination, sequenceId),
+    );
+  }
+
+  forVidal(polls: Poll[]): Promise<PollOutcome<Delivery>[]> {
+    return this.read(polls, (message) => ({
+      mailbox: message.destination,
+      sequenceId: message.sequenceId,
+      json: JSON.stringify(this.asDelivery(message)),
+    }));
+  }
+
+  async filled(oids: string[]): Promise<string[]> {
+    return [...(await filledMailboxes(this.db, oids)), ...(await this.filledBelow(oids)).keys()];
+  }
+
+  private asDelivery({ envelope: stored, destination: mailbox, sequenceId }: HandedOut): VidalDelivery {
+    const destination = mailbox.replace(/^sent:/, '');
+    if (typeof stored !== 'string') return { ...stored.envelope, destination, sequenceId };
+    const envelope = fromUcri(JSON.parse(stored) as UnaddressedEnvelope, destination);
+    return {
+      ...envelope,
+      priority: envelope.priority || (this.settings.site.messageTypes.get(envelope.type)?.priority ?? 0),
+      sourceName: this.directory.addresses.resolve(envelope.source)?.entry?.systemName,
+      destination,
+      sequenceId,
+    };
+  }
+
+  private async read<Message>(polls: Poll[], render: (message: HandedOut) => Message): Promise<PollOutcome<Message>[]> {
+    const below = await this.filledBelow(polls.flatMap(({ destinations }) => destinations));
+    const widened =
+      below.size === 0
+        ? polls
+        : polls.map(({ destinations, maxMessages }) => ({
+            destinations: [...new Set(destinations.flatMap((oid) => [oid, ...(below.get(oid) ?? [])]))],
+            maxMessages,
+          }));
+    const answers = await this.tracing.batch('router hand out', polls, () => handOut(this.db, widened, ANSWER_BYTES));
+    const blocked = polls[answers.indexOf('unreadable')];
+    if (blocked)
+      this.log.trouble('a message cannot be decrypted, and holds up its mailbox until it expires', undefined, {
+        polled: blocked.destinations[0],
+      });
+    return answers.map((answer) => (typeof answer === 'string' ? answer : answer.map(render)));
+  }
+
+  /** Each address behind a gateway has a mailbox of its own. These are the filled ones, for the gateways among `oids`. */
+  private async filledBelow(oids: string[]): Promise<Map<string, string[]>> {
+    const { addresses } = this.directory;
+    const byGateway = new Map<string, string[]>();
+    for (const oid of await filledMailboxesBelow(
+      this.db,
+      oids.filter((oid) => addresses.isLocalGateway(oid)),
+    )) {
+      const owner = addresses.ownerOf(oid);
+      if (owner === undefined || owner === oid) continue;
+      const owned = byGateway.get(owner) ?? [];
+      byGateway.set(owner, owned);
+      owned.push(oid);
+    }
+    return byGateway;
+  }
+}
