@@ -1,16 +1,38 @@
 import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import type { AuditEntry, Registry } from '@meldeweg/store';
+import { isWithin, lineage } from '@meldeweg/protocol';
+import { type AuditEntry, keyOfRule, type NamedRule, type Registry } from '@meldeweg/store';
+import { isDelegable } from './admin/scope';
 
-/** An entry as the log shows it, and what it keeps to itself. */
-type Subject = { shown: object; secret?: string };
+/** An entry as the log shows it, what it keeps to itself, and the OIDs that make it a tenant's. */
+type Subject = { shown: object; secret?: string; oids?: string[] };
 
-function subjectsOf({ participants, accounts, partners, routes, apps }: Registry): Record<string, [string, Subject][]> {
+function subjectsOf(registry: Registry): Record<string, [string, Subject][]> {
+  const { participants, accounts, partners, routes, apps, tenants, roles, tags, onboardings, kills } = registry;
+  const ofOid = ({ oid, ...shown }: { oid: string }): [string, Subject] => [oid, { shown, oids: [oid] }];
+  const named = (rule: NamedRule): [string, Subject] => [
+    keyOfRule(rule),
+    { shown: rule, oids: rule.tenant ? [rule.tenant] : undefined },
+  ];
   return {
-    participant: participants.map(({ entry, ...rest }) => [entry.id, { shown: { ...entry, ...rest } }]),
-    account: accounts.map(({ username, origin, role, oids, limits, secretHash, previous }) => [
+    participant: participants.map(({ entry, terms, ...rest }) => [
+      entry.id,
+      { shown: { ...entry, ...terms, ...rest }, oids: [entry.id] },
+    ]),
+    tenant: tenants.map(ofOid),
+    role: roles.map(named),
+    tag: tags.map(named),
+    onboarding: onboardings.map((onboarding) =>
+      ofOid(Object.assign({}, onboarding, { proof: Object.keys(onboarding.proof)[0] })),
+    ),
+    kill: kills.map(ofOid),
+    account: accounts.map(({ username, origin, role, oids, limits, terms, secretHash, previous }) => [
       username,
-      { shown: { origin, role, oids, limits, previousSecretUntil: previous?.until }, secret: secretHash },
+      {
+        shown: { origin, role, oids, limits, ...terms, previousSecretUntil: previous?.until },
+        secret: secretHash,
+        oids: isDelegable({ role }) ? oids : undefined,
+      },
     ]),
     partner: partners.map(({ oid, reach, inFile, ...terms }) => [
       oid,
@@ -40,7 +62,14 @@ export function auditOf(stored: Registry, next: Registry): AuditEntry[] {
         action: `${kind}.${!old ? 'add' : !now ? 'remove' : 'change'}`,
         target,
         detail: { before, after, secretChanged },
+        about: commonRoot([old, now].filter((subject) => subject !== undefined)),
       };
     });
   });
+}
+
+/** The nearest OID above all of theirs: a tenant sees the entry only if the subject was wholly its own before and after. */
+function commonRoot(subjects: Subject[]): string | undefined {
+  const oids = subjects.every((subject) => subject.oids) ? subjects.flatMap((subject) => subject.oids ?? []) : [];
+  return oids[0] && lineage(oids[0]).find((root) => oids.every((oid) => isWithin(oid, root)));
 }

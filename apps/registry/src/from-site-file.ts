@@ -1,9 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import type { Account, Registry } from '@meldeweg/store';
-import { hashSecret, matchesHash } from './password-hash';
+import { isDeepStrictEqual } from 'node:util';
+import { type Account, keyOfRule, type NamedRule, type Registry, type Tenant } from '@meldeweg/store';
+import { hashSecret, matchesHash, newSecret } from './password-hash';
 
-export type AccountEntry = Pick<Account, 'username' | 'origin' | 'role' | 'oids' | 'limits'> & { secret: string };
-export type FileContent = Pick<Registry, 'participants' | 'partners' | 'routes'> & { accounts: AccountEntry[] };
+export type AccountEntry = Pick<Account, 'username' | 'origin' | 'role' | 'oids' | 'limits' | 'terms'> & {
+  secret?: string;
+};
+export type FileContent = Pick<Registry, 'participants' | 'partners' | 'routes' | 'tenants' | 'roles' | 'tags'> & {
+  accounts: AccountEntry[];
+};
 
 /**
  * The registry once the site file has been applied. The file's entries replace all that came from a file, and those of
@@ -15,9 +20,11 @@ export async function withSiteFile(stored: Registry, file: FileContent): Promise
   const secretsAreSame = stored.secretsHash !== null && (await matchesHash(allSecrets, stored.secretsHash));
   const before = new Map(stored.accounts.map((account) => [account.username, account]));
   const accounts = await Promise.all(
-    file.accounts.map(async ({ secret, ...entry }): Promise<Account> => {
+    file.accounts.map(async ({ secret = newSecret(), ...entry }): Promise<Account> => {
       const old = before.get(entry.username);
-      return old && (secretsAreSame || (await matchesHash(secret, old.secretHash)))
+      return old &&
+        isDeepStrictEqual(old.terms?.sso, entry.terms?.sso) &&
+        (secretsAreSame || (await matchesHash(secret, old.secretHash)))
         ? { ...old, ...entry }
         : { ...entry, secretHash: await hashSecret(secret), credentialId: randomUUID() };
     }),
@@ -38,5 +45,13 @@ export async function withSiteFile(stored: Registry, file: FileContent): Promise
     ],
     partners: [...file.partners, ...stored.partners.filter(({ origin, oid }) => origin === 'api' && !oids.has(oid))],
     routes: file.routes,
+    tenants: over(file.tenants, stored.tenants),
+    roles: over(file.roles, stored.roles),
+    tags: over(file.tags, stored.tags),
   };
+}
+
+function over<Rule extends Tenant | NamedRule>(fromFile: Rule[], stored: Rule[]): Rule[] {
+  const keys = new Set(fromFile.map(keyOfRule));
+  return [...fromFile, ...stored.filter((rule) => rule.origin === 'api' && !keys.has(keyOfRule(rule)))];
 }

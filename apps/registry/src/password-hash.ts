@@ -1,4 +1,4 @@
-import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
+import { createHash, randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 
 // Stored as `scrypt$<log2 N>$<r>$<p>$<salt>$<hash>`, so that the cost can rise without ending old hashes.
 const COST = [15, 8, 1] as const;
@@ -22,3 +22,8 @@ export async function matchesHash(secret: string, stored: string): Promise<boole
   const derived = await derive(secret, Buffer.from(salt, 'base64url'), [logN, r, p].map(Number));
   return timingSafeEqual(derived, Buffer.from(hash, 'base64url'));
 }
+
+export const newSecret = () => randomBytes(24).toString('base64url');
+
+/** For a code that `newSecret` made, which no guessing can reach: a fast hash does, and can be looked up. */
+export const codeDigest = (code: string) => createHash('sha256').update(code).digest('hex');

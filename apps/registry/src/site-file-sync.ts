@@ -4,7 +4,7 @@ import { Log, Settings, type SiteFile, SiteKeys, untilAvailable } from '@meldewe
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Changes } from './changes';
 import { type FileContent, withSiteFile } from './from-site-file';
-import { localParticipant } from './local-participant';
+import { localParticipant, unlessEmpty } from './local-participant';
 import { Logins } from './logins';
 
 /** Makes the database say what the site file says, at start and on reload. */
@@ -27,13 +27,14 @@ export class SiteFileSync implements OnModuleInit {
       const origin = 'file' as const;
       const content: FileContent = {
         participants: [nodeEntry(site, key), ...site.participants].map((entry) => localParticipant(origin, entry)),
-        accounts: site.accounts.map(({ username, role, oids, limits, secret }) => ({
+        accounts: site.accounts.map(({ username, role, oids, limits, secret, sso, certificates }) => ({
           username,
           origin,
           role,
           oids,
           limits,
-          secret: secret.read(),
+          terms: unlessEmpty({ sso, certificates }),
+          secret: secret?.read(),
         })),
         partners: site.peers.map(({ oid, signatureForm, pinnedKeys, url, username }) => ({
           oid,
@@ -43,6 +44,9 @@ export class SiteFileSync implements OnModuleInit {
           inFile: { url, username },
         })),
         routes: site.routes,
+        tenants: site.tenants.map((tenant) => ({ ...tenant, origin })),
+        roles: site.roles.map((role) => ({ ...role, origin })),
+        tags: site.tags.map((tag) => ({ ...tag, origin })),
       };
       this.warnOf(site);
       return () => this.apply(content);

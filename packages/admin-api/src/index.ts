@@ -8,3 +8,4 @@ export {
   OPERATIONS,
   type ParametersOf,
 } from './operations';
+export { GroupInput, OnboardingInput } from './platform-resources';

@@ -6,7 +6,7 @@ import { type TSchema, Type } from '@sinclair/typebox';
 const Text = Type.String();
 const Count = Type.Integer({ minimum: 0 });
 const Nullable = <Schema extends TSchema>(schema: Schema) => Type.Union([schema, Type.Null()]);
-const origin = Choice(['file', 'api'], { description: 'An entry of the site file cannot be changed here.' });
+export const origin = Choice(['file', 'api'], { description: 'An entry of the site file cannot be changed here.' });
 const NewSecret = Type.String({ minLength: 12, maxLength: 1024, description: 'Made by the site if left out.' });
 const Overlap = (description: string) => Type.Optional(Type.Integer({ minimum: 0, maximum: 30 * 86_400, description }));
 
@@ -16,7 +16,7 @@ export const ParticipantInput = Section({
   id: Type.Optional(PlainOid),
   origin: Type.Optional(origin),
 });
-export const ParticipantView = Section({ ...ParticipantEntry.properties, origin });
+export const ParticipantView = Section({ ...ParticipantEntry.properties, origin, killedAt: Type.Optional(DateTime) });
 
 export const ImportReport = Section({
   dryRun: Type.Boolean(),

@@ -10,6 +10,14 @@ import {
   addPartnerCommands,
   overlapOption,
 } from './entries';
+import {
+  addEndpointCommands,
+  addExplainCommand,
+  addGroupCommands,
+  addRoleCommands,
+  addTagCommands,
+  addTenantCommands,
+} from './platform';
 
 const limitOption = ['--limit <count>', 'at most this many; 100 by default', wholeNumber(1, 10_000)] as const;
 
@@ -32,6 +40,12 @@ export function addAdminCommands(admin: Command): void {
   addAccountCommands(group('accounts', 'List, add and remove accounts, and rotate their secrets'));
   addPartnerCommands(group('partners', 'List, add, remove and check partners'));
   addAppCommands(group('apps', 'List, add and remove message types'));
+  addEndpointCommands(group('endpoints', 'Onboard, watch and kill endpoints'));
+  addTenantCommands(group('tenants', 'List, add and remove tenants'));
+  addRoleCommands(group('roles', 'List, add and remove roles'));
+  addTagCommands(group('tags', 'Declare who may use, get and follow a tag'));
+  addGroupCommands(group('groups', 'List, add and remove groups'));
+  addExplainCommand(group('explain', 'Say why one may or may not reach another; exits with 1 if not'));
   addKeyCommands(group('keys', "List and rotate the site's own keys"));
   addQueueCommands(group('queues', 'See what waits, without bodies'));
 
@@ -89,7 +103,7 @@ function addQueueCommands(queues: Command): void {
     queues
       .command('show')
       .description('List the first messages of one')
-      .argument('<name>', 'an OID, or partner:<OID>')
+      .argument('<name>', 'an OID, sent:<OID> or partner:<OID>')
       .option(...limitOption),
     (call, [name], { limit }: { limit?: number }) => call('getQueue', { name, limit }),
     columns('messageId', 'source', 'destination', 'state', 'acceptedAt', 'deadline'),

@@ -1,7 +1,7 @@
 // The commands that change what the site file can also hold.
 import type { AnswerOf } from '@meldeweg/admin-api';
 import { parseJson } from '@meldeweg/protocol';
-import { ParticipantEntry, readTextFile, SettingsDocument, SetupError, readSecretFile } from '@meldeweg/service';
+import { ParticipantEntry, readTextFile, SettingsDocument, SetupError, readSecretFile, ROLES } from '@meldeweg/service';
 import { type Command, Option } from 'commander';
 import { describeCheck } from '../commands/partner-check';
 import { examples, messageType, oid, repeated, typeOf, wholeNumber } from '../options';
@@ -19,7 +19,7 @@ export function addParticipantCommands(participants: Command): void {
   adminAction(
     one('list', 'List the local participants'),
     (call) => call('listParticipants'),
-    columns('id', 'origin', 'systemName', 'operatorName'),
+    columns('id', 'origin', 'systemName', 'operatorName', 'killedAt'),
   );
   adminAction(
     one('show', 'Show one, in the form that "put" takes').argument('<oid>', 'its OID', oid),
@@ -66,6 +66,9 @@ interface AccountFlags {
   sendsPerSecond?: number;
   requestsPerSecond?: number;
   overlap?: number;
+  sso?: string;
+  ssoClaim?: string;
+  certificate?: string[];
 }
 
 export function addAccountCommands(accounts: Command): void {
@@ -82,18 +85,32 @@ export function addAccountCommands(accounts: Command): void {
   );
   adminAction(one('show', 'Show one'), (call, [username]) => call('getAccount', { username }));
   adminAction(
-    one('put', 'Add one, or replace its role, OIDs and limits')
-      .addOption(
-        new Option('--role <role>', 'its role').choices(['client', 'peer', 'admin', 'read-only']).makeOptionMandatory(),
+    one('put', 'Add one, or replace all of it but its secret')
+      .addOption(new Option('--role <role>', 'its role').choices(ROLES).makeOptionMandatory())
+      .option('--oid <oid>', 'an OID or tenant that it holds; may be repeated', repeated(oid))
+      .option('--sso <value>', "whoever has this in a claim of the provider's token may use it")
+      .option('--sso-claim <claim>', 'that claim; sub by default')
+      .option(
+        '--certificate <sha256>',
+        'the fingerprint of a client certificate that counts for it; may be repeated',
+        repeated(String),
       )
-      .option('--oid <oid>', 'an OID that it holds; may be repeated', repeated(oid))
       .option(...newSecret)
       .option('--sends-per-second <count>', "in place of the site's limit", wholeNumber(1, 1e6))
       .option('--requests-per-second <count>', "in place of the site's limit", wholeNumber(1, 1e6))
       .addHelpText('after', examples('admin accounts put -p admin.yaml els --role client --oid 1.2.9.3')),
-    (call, [username], { role, oid: oids, newSecretFile, sendsPerSecond, requestsPerSecond }: AccountFlags) => {
+    (
+      call,
+      [username],
+      { role, oid: oids, newSecretFile, sendsPerSecond, requestsPerSecond, ...flags }: AccountFlags,
+    ) => {
+      const sso = (flags.sso ?? flags.ssoClaim) && { claim: flags.ssoClaim, value: flags.sso };
       const limits = (sendsPerSecond ?? requestsPerSecond) && { sendsPerSecond, requestsPerSecond };
-      return call('putAccount', { username }, { role, oids, limits, secret: secretIn(newSecretFile) });
+      return call(
+        'putAccount',
+        { username },
+        { role, oids, limits, sso, certificates: flags.certificate, secret: secretIn(newSecretFile) },
+      );
     },
   );
   adminAction(one('remove', 'Remove one, and end its tokens'), (call, [username]) =>

@@ -1,24 +1,41 @@
-import { randomBytes, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { accountFaults, Settings } from '@meldeweg/service';
 import type { Account, Registry } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Changes } from '../changes';
-import { hashSecret } from '../password-hash';
-import { AdminError, found, replaced, type Request, requireChangeable, requireFaultless, surroundings } from './rules';
+import { unlessEmpty } from '../local-participant';
+import { hashSecret, newSecret } from '../password-hash';
+import {
+  type Administrator,
+  AdminError,
+  found,
+  replaced,
+  type Request,
+  requireChangeable,
+  requireFaultless,
+  surroundings,
+} from './rules';
+import { accountInScope } from './scope';
 
 const DEFAULT_OVERLAP_SECONDS = 86_400;
 
-const newSecret = () => randomBytes(24).toString('base64url');
 const find = ({ accounts }: Registry, name: string) => accounts.find(({ username }) => username === name);
-const existing = (registry: Registry, name: string) => found(find(registry, name), `account ${name}`);
 
-function view({ username, origin, role, oids, limits, previous }: Account) {
+/** Another tenant's is as if it were not there. */
+function existing(registry: Registry, name: string, by: Administrator): Account {
+  const account = find(registry, name);
+  return found(account && accountInScope(by, account) ? account : undefined, `account ${name}`);
+}
+
+function view({ username, origin, role, oids, limits, terms, previous }: Account) {
   return {
     username,
     origin,
     role,
     oids,
     limits,
+    ...terms,
     previousSecretUntil: previous && previous.until > new Date() ? previous.until : undefined,
   };
 }
@@ -30,46 +47,64 @@ export class Accounts {
     private readonly settings: Settings,
   ) {}
 
-  async listAccounts() {
-    return (await this.changes.read()).accounts.map(view);
+  async listAccounts({ by }: Request<'listAccounts'>) {
+    return (await this.changes.read()).accounts.filter((account) => accountInScope(by, account)).map(view);
   }
 
-  async getAccount({ parameters: { username } }: Request<'getAccount'>) {
-    return view(existing(await this.changes.read(), username));
+  async getAccount({ parameters: { username }, by }: Request<'getAccount'>) {
+    return view(existing(await this.changes.read(), username, by));
   }
 
   async putAccount({
     parameters: { username },
-    body: { secret: given, role, oids = [], limits },
+    body: { secret: given, role, oids = [], limits, sso, certificates },
     by,
   }: Request<'putAccount'>) {
+    if (!accountInScope(by, { role, oids }))
+      throw new AdminError(
+        403,
+        "a tenant's account has the role client or a tenant's role, and OIDs within the tenant",
+      );
+    if (sso && !this.settings.site.sso) throw new AdminError(409, 'sso needs a provider in the site file');
     const secret = given ?? newSecret();
     let made: string | undefined;
     const registry = await this.changes.make(by, async (stored) => {
       const old = find(stored, username);
+      if (old && !accountInScope(by, old)) throw new AdminError(409, `the name ${username} is taken`);
+      if (by.tenants && !isDeepStrictEqual(limits, old?.limits))
+        throw new AdminError(403, "limits are the operator's to set, and must stay as they are");
       requireChangeable(old, `the account ${username}`);
       requireFaultless(accountFaults({ role, oids }, surroundings(this.settings.site, stored)));
       if (old && given) throw new AdminError(409, 'the account exists; to change its secret, rotate it');
-      if (username === by.actor && role !== 'admin')
+      if (username === by.username && role !== old?.role)
         throw new AdminError(409, 'an administrator cannot take away its own role');
-      made = old || given ? undefined : secret;
-      const credentials = old ?? {
-        secretHash: await hashSecret(secret),
-        credentialId: randomUUID(),
-      };
+      // Nobody is to know the secret of an account for single sign-on.
+      made = old || given || sso ? undefined : secret;
+      const credentials = old ?? { secretHash: await hashSecret(secret) };
+      const credentialId = old && isDeepStrictEqual(old.terms?.sso, sso) ? old.credentialId : randomUUID();
+      const terms = unlessEmpty({ sso, certificates });
       return {
         ...stored,
-        accounts: replaced(stored.accounts, old, { ...credentials, username, origin: 'api', role, oids, limits }),
+        accounts: replaced(stored.accounts, old, {
+          ...credentials,
+          credentialId,
+          username,
+          origin: 'api',
+          role,
+          oids,
+          limits,
+          terms,
+        }),
       };
     });
-    return { ...view(existing(registry, username)), secret: made };
+    return { ...view(existing(registry, username, by)), secret: made };
   }
 
   async deleteAccount({ parameters: { username }, by }: Request<'deleteAccount'>) {
     await this.changes.make(by, (stored) => {
-      const old = existing(stored, username);
+      const old = existing(stored, username, by);
       requireChangeable(old, `the account ${username}`);
-      if (username === by.actor) throw new AdminError(409, 'an administrator cannot remove itself');
+      if (username === by.username) throw new AdminError(409, 'an administrator cannot remove itself');
       return { ...stored, accounts: replaced(stored.accounts, old) };
     });
   }
@@ -78,7 +113,7 @@ export class Accounts {
     const { secret = newSecret(), overlapSeconds = DEFAULT_OVERLAP_SECONDS } = body;
     const secretHash = await hashSecret(secret);
     const registry = await this.changes.make(by, (stored) => {
-      const old = existing(stored, username);
+      const old = existing(stored, username, by);
       requireChangeable(old, `the account ${username}`);
       if (view(old).previousSecretUntil && body.overlapSeconds === undefined) {
         throw new AdminError(
@@ -92,6 +127,6 @@ export class Accounts {
           : { previous: undefined, credentialId: randomUUID() };
       return { ...stored, accounts: replaced(stored.accounts, old, { ...old, ...earlier, secretHash }) };
     });
-    return { ...view(existing(registry, username)), secret: body.secret ? undefined : secret };
+    return { ...view(existing(registry, username, by)), secret: body.secret ? undefined : secret };
   }
 }

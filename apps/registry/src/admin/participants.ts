@@ -2,17 +2,27 @@ import { isDeepStrictEqual } from 'node:util';
 import type { AnswerOf } from '@meldeweg/admin-api';
 import { Bus } from '@meldeweg/bus';
 import { formatPath, TRANSPORT_APP } from '@meldeweg/protocol';
-import { type Fault, type ParticipantEntry, participantFaults, Settings } from '@meldeweg/service';
-import type { LocalParticipant, Registry } from '@meldeweg/store';
+import { type ParticipantEntry, Settings } from '@meldeweg/service';
+import { Database, type LocalParticipant, readGroups, type Registry } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Changes } from '../changes';
 import { localParticipant } from '../local-participant';
+import { entryChecker } from './entry-faults';
 import { readSheet, type Row } from './participant-csv';
-import { AdminError, found, replaced, type Request, requireChangeable, requireFaultless, surroundings } from './rules';
+import { AdminError, found, replaced, type Request, requireChangeable, requireFaultless } from './rules';
+import { inScope, outside, requireScope } from './scope';
 
 const FAULTS_SHOWN = 50;
 
-const view = ({ origin, entry, limits }: LocalParticipant) => ({ ...entry, limits, origin });
+const viewIn =
+  ({ kills }: Registry) =>
+  ({ origin, entry, limits, terms }: LocalParticipant) => ({
+    ...entry,
+    limits,
+    ...terms,
+    origin,
+    killedAt: kills.find(({ oid }) => oid === entry.id)?.at,
+  });
 const find = ({ participants }: Registry, oid: string) => participants.find(({ entry }) => entry.id === oid);
 const asJson = (value: object): unknown => JSON.parse(JSON.stringify(value));
 
@@ -22,29 +32,36 @@ export class Participants {
     private readonly changes: Changes,
     private readonly settings: Settings,
     private readonly bus: Bus,
+    private readonly db: Database,
   ) {}
 
-  async listParticipants() {
-    return (await this.changes.read()).participants.map(view);
+  async listParticipants({ by }: Request<'listParticipants'>) {
+    const stored = await this.changes.read();
+    return stored.participants.filter(({ entry }) => inScope(by, entry.id)).map(viewIn(stored));
   }
 
-  async getParticipant({ parameters: { oid } }: Request<'getParticipant'>) {
-    return view(found(find(await this.changes.read(), oid), `participant ${oid}`));
+  async getParticipant({ parameters: { oid }, by }: Request<'getParticipant'>) {
+    requireScope(by, oid);
+    const stored = await this.changes.read();
+    return viewIn(stored)(found(find(stored, oid), `participant ${oid}`));
   }
 
   async putParticipant({ parameters: { oid }, body, by }: Request<'putParticipant'>) {
+    requireScope(by, oid);
+    if ((await readGroups(this.db, [oid])).length > 0) throw new AdminError(409, `${oid} is a group's OID`);
     if ((body.id ?? oid) !== oid) throw new AdminError(400, 'id differs from the OID in the path');
     const entry = { ...body, id: oid, origin: undefined };
     const participant = localParticipant('api', entry);
-    await this.changes.make(by, (stored) => {
+    const registry = await this.changes.make(by, (stored) => {
       requireChangeable(find(stored, oid), `the participant ${oid}`);
-      requireFaultless(this.checker(stored)(entry));
+      requireFaultless(entryChecker(this.settings.site, stored, by)(entry));
       return { ...stored, participants: replaced(stored.participants, find(stored, oid), participant) };
     });
-    return view(participant);
+    return viewIn(registry)(participant);
   }
 
   async deleteParticipant({ parameters: { oid }, by }: Request<'deleteParticipant'>) {
+    requireScope(by, oid);
     await this.changes.make(by, (stored) => {
       const old = found(find(stored, oid), `participant ${oid}`);
       requireChangeable(old, `the participant ${oid}`);
@@ -59,14 +76,27 @@ export class Participants {
     const apps = new Set(
       (await this.bus.call('validator.apps', null)).map(({ appId, appVersion }) => `${appId} ${appVersion}`),
     );
+    const groups = new Set(
+      (
+        await readGroups(
+          this.db,
+          rows.map(({ id }) => id),
+        )
+      ).map(({ oid }) => oid),
+    );
     let report: AnswerOf<'importParticipants'> | undefined;
 
     await this.changes.make(by, (stored) => {
       const next = new Map(stored.participants.map((participant) => [participant.entry.id, participant]));
-      const faultsOf = this.checker(stored);
+      const faultsOf = entryChecker(this.settings.site, stored, by);
       const faults = [...unreadable];
       report = { dryRun, created: [], updated: [], unchanged: [], ignoredColumns };
       for (const row of rows) {
+        const barred = !inScope(by, row.id) ? outside(by, row.id) : groups.has(row.id) && `${row.id} is a group's OID`;
+        if (barred) {
+          faults.push(`line ${row.line}: ${barred}`);
+          continue;
+        }
         const old = next.get(row.id);
         const entry = merged(row, old);
         const participant = localParticipant(old?.origin ?? 'api', entry);
@@ -78,7 +108,7 @@ export class Participants {
             .map(({ appId, appVersion }) => `${appId} ${appVersion}`)
             .filter((app) => !apps.has(app))
             .map((app) => `the site has no app ${app}`),
-          ...faultsOf(entry).map(({ path, cause }) => `${formatPath(path)} ${cause}`),
+          ...(isSame ? [] : faultsOf(entry)).map(({ path, cause }) => `${formatPath(path)} ${cause}`),
         ];
         faults.push(...causes.map((cause) => `line ${row.line}: ${cause}`));
         report[isSame ? 'unchanged' : old ? 'updated' : 'created'].push(row.id);
@@ -90,15 +120,6 @@ export class Participants {
       throw new AdminError(400, ['nothing was imported', ...inOrder.slice(0, FAULTS_SHOWN), ...more].join('\n'));
     });
     return report;
-  }
-
-  private checker(stored: Registry): (entry: ParticipantEntry) => Fault[] {
-    const around = surroundings(this.settings.site, stored);
-    const partners = new Set(stored.partners.map(({ oid }) => oid));
-    return (entry) => [
-      ...participantFaults(entry, around),
-      ...(partners.has(entry.id) ? [{ path: ['id'], cause: "is a partner's OID" }] : []),
-    ];
   }
 }
 
@@ -117,9 +138,9 @@ function missingCells(row: Row): string[] {
   return missing.length > 0 ? [`a new participant needs ${missing.join(', ')}`] : [];
 }
 
-/** What the row leaves empty stays as it is, and so does what a sheet cannot say: keys, limits, unsupported messages. */
+/** What the row leaves empty stays as it is, and so does what a sheet cannot say: keys, limits, rights, unsupported messages. */
 function merged(row: Row, old: LocalParticipant | undefined): ParticipantEntry {
-  const { entry, limits } = old ?? {};
+  const { entry, limits, terms } = old ?? {};
   // Every client must take receipts, so nobody has to list their app.
   const listed = row.apps && [
     ...row.apps,
@@ -141,5 +162,6 @@ function merged(row: Row, old: LocalParticipant | undefined): ParticipantEntry {
     supportedApps: listed?.map(known) ?? entry?.supportedApps ?? [],
     transmitsUnsignedMessages: row.unsigned ?? entry?.transmitsUnsignedMessages,
     limits,
+    ...terms,
   };
 }

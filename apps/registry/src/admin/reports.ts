@@ -1,7 +1,9 @@
 import { Settings } from '@meldeweg/service';
 import { type Attempt, attemptsOf, Database, listQueue, listQueues, readAudit, readUsage } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
+import { Changes } from '../changes';
 import { AdminError, type Request } from './rules';
+import { accountInScope, requireScope } from './scope';
 
 const DEFAULT_LIMIT = 100;
 
@@ -11,30 +13,37 @@ export class Reports {
   constructor(
     private readonly db: Database,
     private readonly settings: Settings,
+    private readonly changes: Changes,
   ) {}
 
-  listQueues({ parameters: { limit = DEFAULT_LIMIT } }: Request<'listQueues'>) {
-    return listQueues(this.db, limit);
+  listQueues({ parameters: { limit = DEFAULT_LIMIT }, by }: Request<'listQueues'>) {
+    return listQueues(this.db, limit, by.tenants);
   }
 
-  getQueue({ parameters: { name, limit = DEFAULT_LIMIT } }: Request<'getQueue'>) {
+  getQueue({ parameters: { name, limit = DEFAULT_LIMIT }, by }: Request<'getQueue'>) {
+    requireScope(by, name.replace(/^sent:/, ''));
     return listQueue(this.db, name, limit);
   }
 
-  async getStory({ parameters: { messageId } }: Request<'getStory'>) {
-    const attempts = await attemptsOf(this.db, messageId);
+  async getStory({ parameters: { messageId }, by }: Request<'getStory'>) {
+    const attempts = await attemptsOf(this.db, messageId, by.tenants);
     if (attempts.length > 0) return attempts.map(story);
     const { trailDays } = this.settings.site.retention;
     throw new AdminError(404, `this site has not accepted ${messageId}, or it ended more than ${trailDays} days ago`);
   }
 
-  listAudit({ parameters: { limit = DEFAULT_LIMIT, before } }: Request<'listAudit'>) {
-    return readAudit(this.db, limit, before);
+  listAudit({ parameters: { limit = DEFAULT_LIMIT, before }, by }: Request<'listAudit'>) {
+    return readAudit(this.db, limit, before, by.tenants);
   }
 
-  listUsage({ parameters: { from, to, account } }: Request<'listUsage'>) {
+  async listUsage({ parameters: { from, to, account }, by }: Request<'listUsage'>) {
     const last = to ?? new Date().toISOString().slice(0, 10);
-    return readUsage(this.db, from ?? `${last.slice(0, 8)}01`, last, account);
+    const days = await readUsage(this.db, from ?? `${last.slice(0, 8)}01`, last, account);
+    if (!by.tenants) return days;
+    const own = new Set(
+      (await this.changes.read()).accounts.filter((one) => accountInScope(by, one)).map(({ username }) => username),
+    );
+    return days.filter((day) => own.has(day.account));
   }
 }
 
@@ -44,7 +53,7 @@ function story(attempt: Attempt) {
   const refusal = `by the partner ${via}${attempt.errorCode ? ` with error ${attempt.errorCode}` : ''}`;
   const endings = {
     committed: via ? `as the partner ${via} reports` : undefined,
-    refused: refusal,
+    refused: via ? refusal : 'for its recipient has been killed',
     expired: undefined,
   };
   const events = [

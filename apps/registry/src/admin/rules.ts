@@ -7,13 +7,19 @@ import type { Actor, Origin, Registry } from '@meldeweg/store';
 export interface Request<Name extends OperationName> {
   parameters: ParametersOf<Name>;
   body: BodyOf<Name>;
-  by: Actor;
+  by: Administrator;
 }
 
-/** 400: the request is wrong. 404: there is no such thing. 409: it is at odds with what there is. */
+export interface Administrator extends Actor {
+  username: string;
+  /** Where it is a tenant's: the roots of its subtrees. */
+  tenants?: string[];
+}
+
+/** 400: the request is wrong. 403: it is not the caller's. 404: there is no such thing. 409: it is at odds with what there is. */
 export class AdminError extends Error {
   constructor(
-    readonly status: 400 | 404 | 409,
+    readonly status: 400 | 403 | 404 | 409,
     message: string,
   ) {
     super(message);
@@ -34,9 +40,14 @@ export function requireFaultless(faults: Iterable<Fault>): void {
   if (sentences.length > 0) throw new AdminError(400, sentences.join('; '));
 }
 
-export function surroundings({ node, tls }: SiteFile, { participants }: Registry): Surroundings {
+export function surroundings({ node, tls }: SiteFile, { participants, tenants }: Registry): Surroundings {
   const oids = participants.map(({ entry }) => entry.id).filter((oid) => oid !== node.oid);
-  return { node: node.oid, participants: new Set(oids), allowsHttp: !tls };
+  return {
+    node: node.oid,
+    participants: new Set(oids),
+    tenants: new Set(tenants.map(({ oid }) => oid)),
+    allowsHttp: !tls,
+  };
 }
 
 /** A list with `entry` in place of `old`; either may be missing. */

@@ -1,0 +1,159 @@
+import { randomUUID } from 'node:crypto';
+import { Bus, WorkQueue } from '@meldeweg/bus';
+import { isEndpoint, isOid, isWithin, PLATFORM_APP, TRANSPORT_APP } from '@meldeweg/protocol';
+import { certificatesIn, Directory, fingerprintOf, messageOf, Settings } from '@meldeweg/service';
+import { Database, endClosed, instancesOf, oidsBelow, type Onboarding, type Registry } from '@meldeweg/store';
+import { Injectable } from '@nestjs/common';
+import { Changes } from '../changes';
+import { localParticipant } from '../local-participant';
+import { codeDigest, newSecret } from '../password-hash';
+import { entryChecker } from './entry-faults';
+import { AdminError, found, replaced, type Request, requireFaultless } from './rules';
+import { inScope, requireScope } from './scope';
+
+const DEFAULT_VALIDITY_SECONDS = 7 * 86_400;
+
+const isOpen = ({ expiresAt }: Onboarding) => new Date(expiresAt) > new Date();
+const view = ({ oid, participant, proof, expiresAt, usedAt }: Onboarding) => ({
+  ...{ oid, systemName: participant.entry.systemName, expiresAt, usedAt },
+  proof: 'code' in proof ? 'code' : 'certificate',
+});
+
+/** An endpoint's beginning and end (3.8.10). */
+@Injectable()
+export class LifeCycle {
+  private readonly receipts: WorkQueue;
+
+  constructor(
+    private readonly changes: Changes,
+    private readonly db: Database,
+    private readonly directory: Directory,
+    private readonly settings: Settings,
+    bus: Bus,
+  ) {
+    this.receipts = new WorkQueue(bus, 'receipt');
+  }
+
+  async listOnboardings({ by }: Request<'listOnboardings'>) {
+    return (await this.changes.read()).onboardings.filter((one) => isOpen(one) && inScope(by, one.oid)).map(view);
+  }
+
+  async addOnboarding({ body, by }: Request<'addOnboarding'>) {
+    const { site } = this.settings;
+    const {
+      under = by.tenants?.[0] ?? site.node.oid,
+      certificate,
+      validFor = DEFAULT_VALIDITY_SECONDS,
+      ...given
+    } = body;
+    requireScope(by, under);
+    const code = certificate === undefined ? newSecret() : undefined;
+    const proof = code ? { code: codeDigest(code) } : { certificate: this.fingerprint(certificate ?? '') };
+    const listed = given.supportedApps ?? [];
+    const supportedApps = [
+      ...listed,
+      ...(isEndpoint({ supportedApps: listed }) ? [] : [PLATFORM_APP]),
+      ...(listed.some(({ appId }) => appId === TRANSPORT_APP.appId) ? [] : [TRANSPORT_APP]),
+    ];
+
+    const registry = await this.changes.make(by, async (stored) => {
+      const open = stored.onboardings.filter(isOpen);
+      if (open.some((other) => 'certificate' in other.proof && other.proof.certificate === proof.certificate))
+        throw new AdminError(409, 'this certificate has an onboarding already');
+      const entry = { ...given, supportedApps, id: await this.freeOid(stored, under) };
+      requireFaultless(entryChecker(site, stored, by)(entry));
+      const expiresAt = new Date(Date.now() + validFor * 1000).toISOString();
+      return {
+        ...stored,
+        onboardings: [...open, { oid: entry.id, participant: localParticipant('api', entry), proof, expiresAt }],
+      };
+    });
+    return { ...view(registry.onboardings.at(-1) as Onboarding), code };
+  }
+
+  async deleteOnboarding({ parameters: { oid }, by }: Request<'deleteOnboarding'>) {
+    requireScope(by, oid);
+    await this.changes.make(by, (stored) => {
+      const old = found(
+        stored.onboardings.find((one) => one.oid === oid),
+        `onboarding of ${oid}`,
+      );
+      return { ...stored, onboardings: replaced(stored.onboardings, old) };
+    });
+  }
+
+  listInstances({ parameters: { oid }, by }: Request<'listInstances'>) {
+    requireScope(by, oid);
+    return instancesOf(this.db, oid);
+  }
+
+  /** It also works for a participant of the site file, and outlasts a reload. */
+  async kill({ parameters: { oid }, by }: Request<'kill'>) {
+    requireScope(by, oid);
+    await this.directory.refresh();
+    const below = this.directory.addresses.isLocalGateway(oid);
+    await this.changes.make(by, (stored) => {
+      if (stored.kills.some((kill) => kill.oid === oid)) return stored;
+      const { entry } = found(
+        stored.participants.find((one) => one.entry.id === oid),
+        `participant ${oid}`,
+      );
+      if (entry.type === 'ucrm') throw new AdminError(409, `${oid} is the site itself`);
+      const accounts = stored.accounts.flatMap((account) => {
+        if (account.role !== 'client' || !account.oids.includes(oid)) return account;
+        const isItsOwn = account.origin === 'api' && account.oids.length === 1;
+        return isItsOwn ? [] : { ...account, credentialId: randomUUID() };
+      });
+      const kill = {
+        oid,
+        at: new Date().toISOString(),
+        below,
+        tenant: by.tenants?.findLast((root) => isWithin(oid, root)),
+      };
+      const onboardings = stored.onboardings.filter((one) => one.oid !== oid);
+      return { ...stored, accounts, onboardings, kills: [...stored.kills, kill] };
+    });
+    return { endedMessages: await endClosed(this.db, (ids) => this.receipts.publish(ids)) };
+  }
+
+  async revive({ parameters: { oid }, by }: Request<'revive'>) {
+    requireScope(by, oid);
+    await endClosed(this.db, (ids) => this.receipts.publish(ids));
+    await this.changes.make(by, (stored) => {
+      const kill = found(
+        stored.kills.find((one) => one.oid === oid),
+        `kill of ${oid}`,
+      );
+      if (!inScope(by, kill.tenant)) throw new AdminError(403, `${oid} was killed from above your tenant`);
+      return { ...stored, kills: replaced(stored.kills, kill) };
+    });
+  }
+
+  /** One above the highest that has ever been used there, so that no newcomer gets a predecessor's messages or rights. */
+  private async freeOid(
+    { participants, onboardings, kills, tenants, routes }: Registry,
+    under: string,
+  ): Promise<string> {
+    const used = [
+      ...participants.map(({ entry }) => entry.id),
+      ...[...onboardings, ...kills, ...tenants, ...routes].map(({ oid }) => oid),
+      ...this.directory.addresses.within(under),
+      ...(await oidsBelow(this.db, under)),
+    ];
+    const arcs = used
+      .filter((oid) => oid.startsWith(`${under}.`))
+      .map((oid) => BigInt(oid.slice(under.length + 1).split('.')[0] ?? 0));
+    const oid = `${under}.${arcs.reduce((most, arc) => (arc > most ? arc : most), 0n) + 1n}`;
+    if (!isOid(oid)) throw new AdminError(400, 'under is too long to have an OID below it');
+    return oid;
+  }
+
+  private fingerprint(pem: string): string {
+    if (!this.settings.site.tls?.clientCa) throw new AdminError(409, 'onboarding by certificate needs tls.clientCa');
+    try {
+      return certificatesIn(pem).map(fingerprintOf)[0] ?? '';
+    } catch (error) {
+      throw new AdminError(400, `certificate cannot be used: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,97 @@
+import { randomUUID } from 'node:crypto';
+import { keyFault, type VidalBody, VidalError } from '@meldeweg/protocol';
+import { Directory, encryptionKeyFault } from '@meldeweg/service';
+import type { Account, LocalParticipant, Onboarding, Registry } from '@meldeweg/store';
+import { Injectable } from '@nestjs/common';
+import { replaced } from '../admin/rules';
+import { Changes } from '../changes';
+import { codeDigest, hashSecret, matchesHash, newSecret } from '../password-hash';
+import type { EndpointRequest } from './request';
+
+type Keys = VidalBody<'putKeys'>;
+
+/** An endpoint's way onto the platform (3.8.10), and its keys. */
+@Injectable()
+export class Enrolment {
+  constructor(
+    private readonly changes: Changes,
+    private readonly directory: Directory,
+  ) {}
+
+  async onboard({ body: { code, secret: given, ...keys }, certificate, by }: EndpointRequest<'onboard'>) {
+    const digest = code === undefined ? undefined : codeDigest(code);
+    const proven = (onboardings: Onboarding[]) => {
+      const fits = ({ proof }: Onboarding) =>
+        'code' in proof ? proof.code === digest : proof.certificate === certificate;
+      const onboarding = onboardings.find((one) => fits(one) && new Date(one.expiresAt) > new Date());
+      if (onboarding) return onboarding;
+      throw new VidalError(
+        'unauthorized',
+        `no onboarding waits for this ${code ? 'code' : 'client certificate'}; it may have expired`,
+      );
+    };
+    // First from the cache, so that a stranger costs no password hash and no reading of the registry.
+    const { oid } = proven(this.directory.onboardings);
+    requireUsable(keys);
+    const secret = given ?? newSecret();
+
+    await this.changes.make({ ...by, actor: `onboarding of ${oid}` }, async (stored) => {
+      const onboarding = proven(stored.onboardings);
+      const old = stored.accounts.find(({ username }) => username === oid);
+      if (onboarding.usedAt) {
+        // The same secret shows that this is the same endpoint, which has missed its answer.
+        if (old && given && (await matchesHash(given, old.secretHash))) return stored;
+        throw new VidalError('conflict', `${oid} has been onboarded already; if not by you, have it killed`);
+      }
+      if (old || find(stored, oid)) throw new VidalError('conflict', `${oid} has since been given to another`);
+      const { entry, ...rest } = onboarding.participant;
+      const participant = {
+        ...rest,
+        origin: 'api' as const,
+        entry: { ...entry, transmitsUnsignedMessages: !keys.key },
+      };
+      const account: Account = {
+        ...{ username: oid, origin: 'api', role: 'client', oids: [oid] },
+        ...{ secretHash: await hashSecret(secret), credentialId: randomUUID() },
+        // Its certificate was made before it had an OID.
+        terms: certificate ? { certificates: [certificate] } : undefined,
+      };
+      return {
+        ...stored,
+        participants: [...stored.participants, withKeys(participant, keys)],
+        accounts: [...stored.accounts, account],
+        onboardings: replaced(stored.onboardings, onboarding, { ...onboarding, usedAt: new Date().toISOString() }),
+      };
+    });
+    return { oid, username: oid, secret: given ? undefined : secret };
+  }
+
+  async putKeys({ parameters: { oid }, body, by }: EndpointRequest<'putKeys'>) {
+    requireUsable(body);
+    await this.changes.make(by, (stored) => {
+      const old = find(stored, oid);
+      if (old?.origin !== 'api')
+        throw new VidalError('conflict', `${oid} comes from the site file; its operator changes it there`);
+      return { ...stored, participants: replaced(stored.participants, old, withKeys(old, body)) };
+    });
+  }
+}
+
+const find = ({ participants }: Registry, oid: string) => participants.find(({ entry }) => entry.id === oid);
+
+function requireUsable({ key, encryptionKey }: Keys): void {
+  const faults = { key: key && keyFault(key), encryptionKey: encryptionKey && encryptionKeyFault(encryptionKey) };
+  for (const [name, fault] of Object.entries(faults))
+    if (fault) throw new VidalError('invalid-request', `${name} ${fault}`);
+}
+
+/** The signing key before a new one stays, for the messages that still wait. */
+function withKeys(participant: LocalParticipant, { key, encryptionKey }: Keys): LocalParticipant {
+  const { entry, terms } = participant;
+  const isNew = key && key.n !== entry.key?.n;
+  return {
+    ...participant,
+    entry: isNew ? { ...entry, key, previousKeys: entry.key && [entry.key] } : entry,
+    terms: encryptionKey ? { ...terms, encryptionKey } : terms,
+  };
+}

@@ -1,0 +1,64 @@
+// What the administration API takes and gives for the Lageplattform.
+import {
+  Choice,
+  DateTime,
+  groupKeys,
+  Members,
+  Name,
+  PlainOid,
+  Rights,
+  Section,
+  Tag,
+  tagRightKeys,
+} from '@meldeweg/protocol';
+import { OfTenant, ParticipantEntry, tenantKeys } from '@meldeweg/service';
+import { Type } from '@sinclair/typebox';
+import { origin } from './resources';
+
+export const TenantInput = Section(tenantKeys);
+export const TenantView = Section({ oid: PlainOid, origin, ...tenantKeys });
+
+export const RoleView = Section({ name: Name, tenant: OfTenant, origin, ...Rights.properties });
+export const TagInput = Section(tagRightKeys);
+export const TagView = Section({ name: Tag, tenant: OfTenant, origin, ...tagRightKeys });
+
+export const GroupInput = Section({
+  ...groupKeys,
+  owner: Type.Optional(Type.String({ ...PlainOid, description: 'An endpoint that may also change it.' })),
+  members: Members,
+});
+
+export const OnboardingInput = Section({
+  ...Type.Omit(ParticipantEntry, [
+    'id',
+    'type',
+    'status',
+    'key',
+    'previousKeys',
+    'encryptionKey',
+    'transmitsUnsignedMessages',
+  ]).properties,
+  supportedApps: Type.Optional(ParticipantEntry.properties.supportedApps),
+  under: Type.Optional(
+    Type.String({ ...PlainOid, description: "It gets the next OID below this; by default the site's or tenant's." }),
+  ),
+  certificate: Type.Optional(Type.String({ maxLength: 65_536, description: 'PEM. Its proof, in place of a code.' })),
+  validFor: Type.Optional(
+    Type.Integer({ minimum: 1, maximum: 90 * 86_400, description: 'Seconds; a week by default.' }),
+  ),
+});
+export const OnboardingView = Section({
+  oid: PlainOid,
+  systemName: Type.String(),
+  proof: Choice(['code', 'certificate']),
+  expiresAt: DateTime,
+  usedAt: Type.Optional(DateTime),
+  code: Type.Optional(Type.String({ description: 'Only in the answer that made it.' })),
+});
+
+export const KillReport = Section({ endedMessages: Type.Integer() });
+
+export const Explanation = Section({
+  allowed: Type.Boolean(),
+  reasons: Type.Array(Section({ allows: Type.Boolean(), reason: Type.String() })),
+});
