@@ -97,23 +97,36 @@ services:
         - registry.polled
         - registry.availability
         - registry.admin
+        - registry.tenant
+        - registry.endpoint
         - validator.check
+        - validator.content
         - router.*
         - p2p.refresh
         - partner.contact
-      subscribe: [mailboxes.filled]
+      subscribe: [mailboxes.filled, messages.passing, instance.gone]
   registry:
     bus:
-      publish: [registry.changed, validator.apps, validator.tryout, p2p.check]
+      publish:
+        [
+          registry.changed,
+          instance.gone,
+          validator.apps,
+          validator.tryout,
+          router.explain,
+          router.reachable,
+          p2p.check,
+          work.*,
+        ]
   validator:
     needsSiteKey: false
   router:
     bus:
-      publish: [mailboxes.filled, work.*]
+      publish: [mailboxes.filled, messages.passing, work.*]
   delivery:
     bus:
       publish: [registry.changed, mailboxes.filled, work.*]
-      streams: [receipt, availability]
+      streams: [receipt, availability, invitation]
   p2p:
     # Partners may be anywhere. Name their addresses here once you know them.
     egress: [{}]

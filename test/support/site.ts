@@ -27,6 +27,7 @@ export class Site {
     this.process = this.launch();
     await this.process.prints(/^meldeweg ready$/m);
     this.url = /Client API: (\S+)/.exec(this.process.stdout)[1];
+    this.vidalUrl = /VIDaL API: (\S+)/.exec(this.process.stdout)[1];
     this.p2pUrl = /P2P API: (\S+)/.exec(this.process.stdout)[1];
     this.adminUrl = /Admin API: (\S+)/.exec(this.process.stdout)[1];
     this.monitorUrl = /Monitoring: (\S+)/.exec(this.process.stdout)?.[1];

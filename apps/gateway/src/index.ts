@@ -12,11 +12,17 @@ import {
 import { Module, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import type { NestFastifyApplication } from '@nestjs/platform-fastify';
-import { ADMIN_API, APIS, CLIENT_API } from './access/apis';
+import { ADMIN_API, type Api, APIS, CLIENT_API, VIDAL_API } from './access/apis';
 import { ClientCertificates } from './access/client-certificates';
 import { Doorkeeper } from './access/doorkeeper';
 import { RateLimits } from './access/rate-limits';
-import { AdminTokenController, ClientTokenController, P2pTokenController } from './access/token.controller';
+import { Sso } from './access/sso';
+import {
+  AdminTokenController,
+  ClientTokenController,
+  P2pTokenController,
+  VidalTokenController,
+} from './access/token.controller';
 import { Tokens } from './access/tokens';
 import { AdminRoutes } from './admin-api/admin-routes';
 import { MessagingController } from './client-api/messaging.controller';
@@ -32,19 +38,33 @@ import { P2pController } from './p2p-api/p2p.controller';
 import { Partners } from './p2p-api/partners';
 import { TransportMessages } from './p2p-api/transport-messages';
 import { SiteInfo } from './site-info';
+import { Entries } from './vidal-api/entries';
+import { Mailboxes } from './vidal-api/mailboxes';
+import { Pings } from './vidal-api/pings';
+import { Posting } from './vidal-api/posting';
+import { Sockets } from './vidal-api/sockets';
+import { VidalRoutes } from './vidal-api/vidal-routes';
 
 /** How long requests in flight may take once the gateway stops. */
 const DRAIN_MS = 6000;
 
 const CONTROLLERS = {
   client: [ClientTokenController, RegistryController, MessagingController],
+  vidal: [VidalTokenController],
   p2p: [P2pTokenController, P2pController],
   admin: [AdminTokenController],
 };
 
+/** These add their routes themselves, from a table of operations. */
+const ROUTES = new Map<Api, Type[]>([
+  [VIDAL_API, [VidalRoutes, Sockets, Posting, Mailboxes, Pings, Entries]],
+  [ADMIN_API, [AdminRoutes]],
+]);
+
 @Module({
   providers: [
     Tokens,
+    Sso,
     ClientCertificates,
     RateLimits,
     Doorkeeper,
@@ -65,11 +85,10 @@ export const start: StartService = async (runtime) => {
   else if (!site.p2p.ca && site.accounts.some(({ role }) => role === 'peer')) {
     runtime.log.warn('p2p.ca is not set, so partners need no client certificate');
   }
-  const ports = [
-    await open(runtime, { ...listen.client, apis: APIS.filter((api) => api === CLIENT_API || !listen[api.label]) }),
-  ];
+  const ownPort = ({ label }: Api) => (label === 'p2p' || label === 'admin' ? listen[label] : undefined);
+  const ports = [await open(runtime, { ...listen.client, apis: APIS.filter((api) => !ownPort(api)) })];
   for (const api of APIS) {
-    const own = api !== CLIENT_API && listen[api.label];
+    const own = ownPort(api);
     if (own) ports.push(await open(runtime, { ...own, apis: [api] }));
   }
   return {
@@ -83,7 +102,11 @@ async function open(runtime: Runtime, { host, port, apis }: Port): Promise<Runni
   const { settings, log, bus } = runtime;
   const app = await NestFactory.create<NestFastifyApplication>(
     {
-      ...withRuntime(GatewayModule, runtime, apis.includes(ADMIN_API) ? [AdminRoutes] : []),
+      ...withRuntime(
+        GatewayModule,
+        runtime,
+        apis.flatMap((api) => ROUTES.get(api) ?? []),
+      ),
       controllers: apis.flatMap<Type>(({ label }) => CONTROLLERS[label]),
     },
     await httpAdapter(runtime, { host, port, apis }),

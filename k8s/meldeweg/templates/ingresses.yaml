@@ -1,7 +1,7 @@
 {{- $ingress := .Values.ingress }}
 {{- $mtls := .Values.mtls }}
 {{- $certificate := include "meldeweg.secretName" (list . "tls" .Values.tls) }}
-{{- $paths := dict "client" "/ucrm/client" "p2p" "/ucrm/p2p" "admin" "/admin" }}
+{{- $paths := dict "client" (list "/ucrm/client" "/vidal") "p2p" (list "/ucrm/p2p") "admin" (list "/admin") }}
 {{- $authorities := dict "client" $mtls.clientCaSecret "p2p" ($mtls.partnerCaSecret | default $mtls.clientCaSecret) "admin" ($mtls.adminCaSecret | default $mtls.clientCaSecret) }}
 {{- $passthrough := eq $ingress.mode "passthrough" }}
 {{- range $api, $host := $ingress.hosts }}
@@ -48,11 +48,13 @@ spec:
     - host: {{ quote $host }}
       http:
         paths:
-          - path: {{ ternary "/" (get $paths $api) $passthrough }}
+          {{- range ternary (list "/") (get $paths $api) $passthrough }}
+          - path: {{ . }}
             pathType: Prefix
             backend:
               service:
                 name: {{ include "meldeweg.name" $ }}-{{ $service }}
                 port: { name: {{ $api }} }
+          {{- end }}
 {{- end }}
 {{- end }}

@@ -1,14 +1,16 @@
 import { ADMIN_API_PATH } from '@meldeweg/admin-api';
-import { CLIENT_API_PATH, ErrorCode, P2P_API_PATH, UcriError } from '@meldeweg/protocol';
+import { CLIENT_API_PATH, ErrorCode, P2P_API_PATH, UcriError, VIDAL_API_PATH } from '@meldeweg/protocol';
 import type { Secret, SiteFile } from '@meldeweg/service';
 import type { Role } from '@meldeweg/store';
 
 /** One of the APIs, and who may use it. */
 export interface Api {
   name: string;
-  label: 'client' | 'p2p' | 'admin';
+  label: 'client' | 'vidal' | 'p2p' | 'admin';
   path: string;
   roles: Role[];
+  /** Whether a token can be had by single sign-on. */
+  hasSso?: boolean;
   /** Where there are any, each request needs a client certificate from one of them. */
   authorities(site: SiteFile): Secret | undefined;
 }
@@ -20,6 +22,7 @@ export const CLIENT_API: Api = {
   roles: ['client'],
   authorities: ({ tls }) => tls?.clientCa,
 };
+export const VIDAL_API: Api = { ...CLIENT_API, name: 'VIDaL API', label: 'vidal', path: VIDAL_API_PATH, hasSso: true };
 export const P2P_API: Api = {
   name: 'P2P API',
   label: 'p2p',
@@ -31,10 +34,11 @@ export const ADMIN_API: Api = {
   name: 'Admin API',
   label: 'admin',
   path: ADMIN_API_PATH,
-  roles: ['admin', 'read-only'],
+  roles: ['admin', 'read-only', 'tenant-admin', 'tenant-read-only'],
+  hasSso: true,
   authorities: ({ admin }) => admin.clientCa,
 };
-export const APIS = [CLIENT_API, P2P_API, ADMIN_API];
+export const APIS = [CLIENT_API, VIDAL_API, P2P_API, ADMIN_API];
 
 export function unauthorized(cause: string): UcriError {
   return new UcriError(ErrorCode.unauthorized, cause);

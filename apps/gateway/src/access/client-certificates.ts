@@ -4,6 +4,7 @@ import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { ErrorCode, UcriError } from '@meldeweg/protocol';
 import {
+  fingerprintOf,
   followTlsFiles,
   Log,
   oidsOf,
@@ -19,12 +20,17 @@ import { LRUCache } from 'lru-cache';
 import { type Api, ADMIN_API, APIS, unauthorized } from './apis';
 import { forwardedChain, isFromProxy } from './proxies';
 
-interface Shown {
+export interface Shown {
   chain: X509Certificate[];
   oids: string[];
+  fingerprint?: string;
 }
 
-const shown = (chain: X509Certificate[]): Shown => ({ chain, oids: chain[0] ? oidsOf(chain[0]) : [] });
+const shown = (chain: X509Certificate[]): Shown => ({
+  chain,
+  oids: chain[0] ? oidsOf(chain[0]) : [],
+  fingerprint: chain[0] && fingerprintOf(chain[0]),
+});
 
 /** mTLS, whether it ends here or at a trusted proxy. */
 @Injectable()
@@ -61,15 +67,16 @@ export class ClientCertificates implements OnModuleInit, OnModuleDestroy {
     await this.following?.stop();
   }
 
-  /** The OIDs in the caller's certificate; nothing if the API binds none. Throws unless the certificate counts. */
-  async oids(api: Api, request: IncomingMessage): Promise<string[] | undefined> {
+  /** The caller's certificate; nothing if the API binds none. Throws unless the certificate counts. */
+  async shown(api: Api, request: IncomingMessage): Promise<Shown | undefined> {
     const trust = this.trusts.get(api);
     if (!trust) return undefined;
-    const { chain, oids } = this.shownBy(request);
+    const certificate = this.shownBy(request);
+    const { chain } = certificate;
     if (chain.length === 0) throw unauthorized(`the ${api.name} of this site needs a client certificate`);
     const distrust = await trust.judge(chain);
     // Administrators have no OIDs: any certificate from their authorities will do.
-    if (!distrust) return api === ADMIN_API ? undefined : oids;
+    if (!distrust) return api === ADMIN_API ? undefined : certificate;
     throw new UcriError(
       distrust.passing ? ErrorCode.internal : ErrorCode.unauthorized,
       `the client certificate ${distrust.cause}`,

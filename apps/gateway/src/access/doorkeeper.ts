@@ -5,14 +5,18 @@ import { ErrorCode, UcriError } from '@meldeweg/protocol';
 import { Directory, type KnownAccount, Settings } from '@meldeweg/service';
 import { Injectable } from '@nestjs/common';
 import { type Api, unauthorized } from './apis';
-import { ClientCertificates } from './client-certificates';
+import { ClientCertificates, type Shown } from './client-certificates';
 import { authorization, type Credentials } from './credentials';
 import { callerAddress } from './proxies';
 import { RateLimits } from './rate-limits';
+import { fitsAccount, Sso } from './sso';
 import { Tokens } from './tokens';
 
 /** A login may wait its turn behind failed ones. */
 const LOGIN_TIMEOUT_MS = 15_000;
+
+/** `person` is who has signed in to the account through the provider. */
+export type Admitted = KnownAccount & { person?: string };
 
 /** Tells who is calling. */
 @Injectable()
@@ -23,6 +27,7 @@ export class Doorkeeper {
   constructor(
     private readonly tokens: Tokens,
     private readonly certificates: ClientCertificates,
+    private readonly sso: Sso,
     private readonly rateLimits: RateLimits,
     private readonly directory: Directory,
     private readonly bus: Bus,
@@ -35,12 +40,12 @@ export class Doorkeeper {
     credentials: Credentials,
   ): Promise<{ token: string; lifetime: number }> {
     const { username } = credentials;
-    const oids = await this.certificates.oids(api, request);
-    if (oids) {
+    const certificate = await this.certificates.shown(api, request);
+    if (certificate) {
       // First, so that the holder of one certificate cannot try out the secrets of other accounts.
 
-      if (!this.isBound(oids, this.directory.account(username))) await this.directory.refresh();
-      this.requireBinding(oids, this.directory.account(username));
+      if (!this.isBound(certificate, this.directory.account(username))) await this.directory.refresh();
+      this.requireBinding(certificate, this.directory.account(username));
     }
     const outcome = await this.bus.call(
       'registry.login',
@@ -56,22 +61,55 @@ export class Doorkeeper {
     }
     if (outcome === 'wrong') throw unauthorized('the username or the secret is wrong');
     requireRole(api, outcome.role);
+    if (!this.directory.account(username)) await this.directory.refresh();
+    if (!this.directory.account(username))
+      throw unauthorized("the account's endpoint has been killed, or its tenant is gone");
     return this.tokens.issue(api, username, outcome.credentialId);
   }
 
-  /** The account behind a request's token. */
-  async admit(api: Api, request: IncomingMessage): Promise<KnownAccount> {
-    const oids = await this.certificates.oids(api, request);
+  /** Gives the site's own token for one of its provider's. `wanted` names the account where several fit. */
+  async signOn(api: Api, request: IncomingMessage, token: string, wanted?: string): Promise<{ token: string }> {
+    const certificate = await this.certificates.shown(api, request);
+    const identity = await this.sso.identify(token);
+    await this.directory.refresh();
+    const fitting = this.directory.accounts.filter(
+      (account) =>
+        api.roles.includes(account.role) &&
+        fitsAccount(identity, account) &&
+        (wanted ?? account.username) === account.username,
+    );
+    const [account, another] = fitting;
+    if (!account)
+      throw unauthorized(
+        `no ${wanted === undefined ? '' : 'such '}account of the ${api.name} is open to this person or client`,
+      );
+    if (another)
+      throw unauthorized(`name one of these accounts: ${fitting.map(({ username }) => username).join(', ')}`);
+    if (certificate) this.requireBinding(certificate, account);
+    const person = String(identity.sub)
+      .replace(/[\p{Cc}\p{Cs}]/gu, ' ')
+      .slice(0, 255);
+    return this.tokens.issue(api, account.username, account.credentialId, { person, notAfter: identity.exp });
+  }
+
+  /** The account behind a request's token. The request counts towards its rate. */
+  async admit(api: Api, request: IncomingMessage): Promise<Admitted> {
+    const account = await this.identify(api, request);
+    this.rateLimits.take(account, 'requestsPerSecond');
+    return account;
+  }
+
+  async identify(api: Api, request: IncomingMessage): Promise<Admitted> {
+    const certificate = await this.certificates.shown(api, request);
     const token = authorization(request.headers.authorization, 'bearer');
     if (!token) throw unauthorized('give a token from /token as "Authorization: Bearer …"');
-    const { sub: username, cred: credentialId } = await this.tokens.read(api, token);
+    const { sub: username, cred: credentialId, person } = await this.tokens.read(api, token);
     // The token may be newer than this process's copy of the registry.
     if (this.directory.account(username)?.credentialId !== credentialId) await this.directory.refresh();
     const account = this.current(api, { username, credentialId });
-    if (oids) this.requireBinding(oids, account);
+    if (certificate) this.requireBinding(certificate, account);
     this.proven.set(request.socket, username);
-    this.rateLimits.take(account, 'requestsPerSecond');
-    return account;
+    return person === undefined ? account : { ...account, person };
   }
 
   /** The account as it is now. Throws if it has ended, or its secret has changed. */
@@ -82,12 +120,15 @@ export class Doorkeeper {
     return account;
   }
 
-  private isBound(oids: string[], account: KnownAccount | undefined): boolean {
-    return oids.some((oid) => account?.oids.has(oid));
+  private isBound({ oids, fingerprint = '' }: Shown, account: KnownAccount | undefined): boolean {
+    return (
+      account !== undefined && (oids.some((oid) => account.oids.has(oid)) || account.certificates.includes(fingerprint))
+    );
   }
 
-  private requireBinding(oids: string[], account: KnownAccount | undefined): void {
-    if (this.isBound(oids, account)) return;
+  private requireBinding(certificate: Shown, account: KnownAccount | undefined): void {
+    if (this.isBound(certificate, account)) return;
+    const { oids } = certificate;
     throw unauthorized(
       oids.length === 0
         ? 'the client certificate carries no OID; give it the alternative name URI:urn:oid:<OID>'

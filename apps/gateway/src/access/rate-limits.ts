@@ -25,6 +25,13 @@ export class RateLimits {
     if (bucket.tokens < 1) throw new UnavailableError(`this account may make ${rate} ${WORDS[kind]} a second`);
     bucket.tokens--;
   }
+
+  /** For a cost that is known only afterwards. It can leave a debt, of ten seconds at most. */
+  charge({ username, limits }: Pick<KnownAccount, 'username' | 'limits'>, kind: keyof Rates, count: number): void {
+    const bucket = this.buckets[kind].get(username);
+    if (bucket)
+      bucket.tokens = Math.max(bucket.tokens - count, -10 * (limits?.[kind] ?? this.settings.site.limits[kind]));
+  }
 }
 
 interface Bucket {

@@ -24,3 +24,13 @@ export function requireMailboxes(account: KnownAccount, oids: string[], addresse
   for (const oid of oids) requireLocal(oid, addresses);
   for (const oid of oids) requireOid(account, oid, addresses);
 }
+
+/** On the VIDaL API, an account acts as a participant itself and not as an address behind one. */
+export function requireEndpoint(account: KnownAccount, oid: string, addresses: AddressBook): void {
+  requireSender(account, oid, addresses);
+  if (addresses.ownerOf(oid) === oid) return;
+  throw new UcriError(
+    ErrorCode.forbiddenOid,
+    `${quote(oid)} is a sub-address; name the endpoint ${addresses.ownerOf(oid)}`,
+  );
+}

@@ -5,8 +5,8 @@ import type { FastifyReply } from 'fastify';
 
 import { asUcriError, sendError, sendJson } from '../http/answers';
 import { readBody } from '../http/body';
-import { ADMIN_API, type Api, CLIENT_API, P2P_API } from './apis';
-import { basicCredentials, oauthCredentials } from './credentials';
+import { ADMIN_API, type Api, CLIENT_API, P2P_API, VIDAL_API } from './apis';
+import { authorization, basicCredentials, oauthCredentials } from './credentials';
 import { Doorkeeper } from './doorkeeper';
 
 const MAX_FORM_BYTES = 4096;
@@ -24,8 +24,12 @@ abstract class TokenController {
 
   @Get()
   async token(@Res() reply: FastifyReply): Promise<void> {
-    const { raw } = reply.request;
-    const { token } = await this.doorkeeper.login(this.api, raw, basicCredentials(raw.headers.authorization));
+    const { raw, query } = reply.request;
+    const providers = this.api.hasSso ? authorization(raw.headers.authorization, 'bearer') : undefined;
+    const { account } = query as { account?: string | string[] };
+    const { token } = await (providers
+      ? this.doorkeeper.signOn(this.api, raw, providers, account?.toString())
+      : this.doorkeeper.login(this.api, raw, basicCredentials(raw.headers.authorization)));
     sendJson(reply, JSON.stringify({ token }));
   }
 
@@ -55,6 +59,11 @@ abstract class TokenController {
 @Controller(`${CLIENT_API.path}/token`)
 export class ClientTokenController extends TokenController {
   protected readonly api = CLIENT_API;
+}
+
+@Controller(`${VIDAL_API.path}/token`)
+export class VidalTokenController extends TokenController {
+  protected readonly api = VIDAL_API;
 }
 
 @Controller(`${P2P_API.path}/token`)

@@ -9,6 +9,8 @@ export interface Claims {
   sub: string;
   /** The account's credential id when the token was issued. */
   cred: string;
+  /** Who has signed in through the provider. */
+  person?: string;
   aud: string;
   exp: number;
 }
@@ -28,11 +30,16 @@ export class Tokens implements OnModuleInit {
     this.ring = await this.keys.tokenKeys();
   }
 
-  async issue(api: Api, username: string, credentialId: string): Promise<{ token: string; lifetime: number }> {
-    const { lifetime } = this.settings.site.tokens;
+  async issue(
+    api: Api,
+    username: string,
+    credentialId: string,
+    { person, notAfter = Infinity }: { person?: string; notAfter?: number } = {},
+  ): Promise<{ token: string; lifetime: number }> {
     const { id, key } = this.ring.current;
     const now = Math.floor(Date.now() / 1000);
-    const token = await new SignJWT({ cred: credentialId, key: id })
+    const lifetime = Math.min(this.settings.site.tokens.lifetime, Math.ceil(notAfter) - now);
+    const token = await new SignJWT({ cred: credentialId, key: id, person })
       .setProtectedHeader({ typ: 'JWT', alg: 'HS256' })
       .setSubject(username)
       .setAudience(api.path)

@@ -1,13 +1,25 @@
 import { STATUS_CODES } from 'node:http';
-import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { ADMIN_API_PATH } from '@meldeweg/admin-api';
 import { UnavailableError } from '@meldeweg/bus';
-import { CLIENT_API_PATH, type ErrorBody, ErrorCode, P2P_API_PATH, UcriError } from '@meldeweg/protocol';
+import {
+  CLIENT_API_PATH,
+  type ErrorBody,
+  ErrorCode,
+  P2P_API_PATH,
+  PROBLEM_STATUS,
+  type ProblemCode,
+  UcriError,
+  VIDAL_API_PATH,
+  VidalError,
+} from '@meldeweg/protocol';
 import { codeOf, type Log } from '@meldeweg/service';
 import { type ArgumentsHost, Catch, type ExceptionFilter, NotFoundException } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
+import { TooLargeError } from './body';
 
 const JSON_TYPE = 'application/json; charset=utf-8';
+const PROBLEM_TYPE = 'application/problem+json';
 
 export function sendJson(reply: FastifyReply, json: string): void {
   void reply.header('content-type', JSON_TYPE).header('cache-control', 'no-store').send(json);
@@ -19,10 +31,41 @@ function bodyOf(error: UcriError, isP2p: boolean): ErrorBody {
   return (isSwapped ? new UcriError(ErrorCode.invalidPeerRequest, error.message) : error).body;
 }
 
-/** RFC 9457, for the administration API. */
+/** RFC 9457, for the VIDaL API and the administration API. */
+function problem(status: number, detail: string) {
+  return { title: STATUS_CODES[status] ?? '', status, detail };
+}
+
 export function sendProblem(reply: FastifyReply, status: number, detail: string, extra: object = {}): void {
-  const problem = { title: STATUS_CODES[status], status, detail, ...extra };
-  void reply.status(status).header('content-type', 'application/problem+json').send(JSON.stringify(problem));
+  if (status === 503) void reply.header('retry-after', '1');
+  void reply
+    .status(status)
+    .header('content-type', PROBLEM_TYPE)
+    .send(JSON.stringify({ ...problem(status, detail), ...extra }));
+}
+
+const PROBLEM_CODES: Partial<Record<ErrorCode, ProblemCode>> = {
+  [ErrorCode.unauthorized]: 'unauthorized',
+  [ErrorCode.forbiddenOid]: 'forbidden',
+  [ErrorCode.internal]: 'unavailable',
+};
+
+/** The checks that the APIs share speak in UCRI2's codes. */
+function asVidalError(error: UcriError): VidalError {
+  const otherwise =
+    error instanceof TooLargeError ? 'too-large' : error.status === 404 ? 'not-found' : 'invalid-request';
+  return new VidalError(PROBLEM_CODES[error.code] ?? otherwise, error.message);
+}
+
+export function problemOf(error: unknown, log: Log) {
+  const { code, message } = error instanceof VidalError ? error : asVidalError(asUcriError(error, log));
+  return { ...problem(PROBLEM_STATUS[code], message), code };
+}
+
+export function sendFailure(reply: FastifyReply, error: unknown, log: Log): void {
+  if (!(error instanceof VidalError)) return sendError(reply, asUcriError(error, log));
+  if (error.code === 'unauthorized') void reply.header('www-authenticate', 'Bearer realm="UCRM"');
+  sendProblem(reply, PROBLEM_STATUS[error.code], error.message, { code: error.code, ...error.more });
 }
 
 export function sendError(reply: FastifyReply, error: UcriError, extra: object = {}): void {
@@ -30,6 +73,10 @@ export function sendError(reply: FastifyReply, error: UcriError, extra: object =
   if (error.code === ErrorCode.unauthorized) {
     const scheme = reply.request.routeOptions.url?.endsWith('/token') ? 'Basic' : 'Bearer';
     void reply.header('www-authenticate', `${scheme} realm="UCRM"`);
+  }
+  if (reply.request.url.startsWith(VIDAL_API_PATH)) {
+    const { code } = asVidalError(error);
+    return sendProblem(reply, PROBLEM_STATUS[code], error.message, { code, ...extra });
   }
   if (reply.request.url.startsWith(ADMIN_API_PATH))
     return sendProblem(reply, error.status === 500 ? 503 : error.status, error.message, extra);
@@ -73,10 +120,19 @@ const BROKEN_REQUESTS: Record<string, string> = {
 };
 
 /** Answers a request that Node's HTTP parser gave up on. */
-export function answerBrokenRequest(error: Error, socket: Socket, isP2p: boolean): void {
-  if (!socket.writable) return void socket.destroy();
+export function answerBrokenRequest(error: Error, socket: Duplex, isP2p: boolean): void {
   const cause = BROKEN_REQUESTS[codeOf(error) ?? ''] ?? 'the request is not valid HTTP';
-  const body = JSON.stringify(bodyOf(new UcriError(ErrorCode.invalidRequest, cause), isP2p));
-  const head = `Content-Type: ${JSON_TYPE}\r\nContent-Length: ${Buffer.byteLength(body)}\r\nConnection: close`;
-  socket.end(`HTTP/1.1 400 Bad Request\r\n${head}\r\n\r\n${body}`, () => socket.destroy());
+  endWith(socket, 400, JSON_TYPE, bodyOf(new UcriError(ErrorCode.invalidRequest, cause), isP2p));
+}
+
+/** Answers a request for a WebSocket that is refused. */
+export function answerOnSocket(socket: Duplex, refusal: { status: number }): void {
+  endWith(socket, refusal.status, PROBLEM_TYPE, refusal);
+}
+
+function endWith(socket: Duplex, status: number, type: string, json: object): void {
+  if (!socket.writable) return void socket.destroy();
+  const body = JSON.stringify(json);
+  const head = `Content-Type: ${type}\r\nContent-Length: ${Buffer.byteLength(body)}\r\nConnection: close`;
+  socket.end(`HTTP/1.1 ${status} ${STATUS_CODES[status]}\r\n${head}\r\n\r\n${body}`, () => socket.destroy());
 }

@@ -4,6 +4,8 @@ import { decodeText, whyUndecodable } from '@meldeweg/service';
 
 const WESTERN_CHARSET = /;\s*charset\s*=\s*"?(?:iso-8859-1|latin-?1|windows-1252|cp1252)"?\s*(?:;|$)/i;
 
+export class TooLargeError extends UcriError {}
+
 /** Reads a request's body as text. Handlers call this after checking the caller, so a stranger's body is never held. */
 export function readBody(request: IncomingMessage, maxBytes = MAX_BODY_BYTES): Promise<string> {
   return read(request, maxBytes, WESTERN_CHARSET.test(request.headers['content-type'] ?? ''));
@@ -40,7 +42,7 @@ function collect(request: IncomingMessage, maxBytes: number): Promise<Buffer> {
       size += chunk.length;
       if (size <= maxBytes) return void chunks.push(chunk);
       chunks.length = 0;
-      reject(new UcriError(ErrorCode.invalidRequest, `the body is larger than ${maxBytes} bytes`));
+      reject(new TooLargeError(ErrorCode.invalidRequest, `the body is larger than ${maxBytes} bytes`));
     });
     request.on('end', () => resolve(Buffer.concat(chunks)));
     request.on('error', cutShort);

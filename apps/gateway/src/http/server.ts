@@ -15,6 +15,7 @@ import { type Api, P2P_API } from '../access/apis';
 import { answerBrokenRequest, answerBrokenUrl } from './answers';
 import { observe } from './observe';
 import { ownIdentity } from './own-identity';
+import { SocketsOnlyRequest } from './upgrade';
 
 /** The time that a request's headers and body may take to arrive. It does not bound a long poll. */
 const REQUEST_TIMEOUT_MS = 60_000;
@@ -52,12 +53,12 @@ async function createServer(
   options: FastifyServerOptions,
 ): Promise<FastifyInstance> {
   const { site } = runtime.settings;
-  if (!site.tls) return Fastify(options);
+  if (!site.tls) return Fastify({ ...options, http: { IncomingMessage: SocketsOnlyRequest } });
   const requestCert = apis.some((api) => api.authorities(site));
   const fastify = Fastify<Server>({
     ...(options as FastifyServerOptions<Server>),
     // A client certificate is judged with the request, where the answer can say what is wrong with it.
-    https: { requestCert, rejectUnauthorized: false },
+    https: { requestCert, rejectUnauthorized: false, IncomingMessage: SocketsOnlyRequest },
   });
 
   let own: Identity | undefined;

@@ -38,9 +38,13 @@ export class Presence implements OnModuleDestroy {
     if (someoneIsBack) this.reports.nudge();
   }
 
+  flush(): Promise<void> {
+    return this.reports.run().catch(() => undefined);
+  }
+
   /** The entries with their status, counting the polls that this gateway has seen. */
   async withStatus(participants: Participant[]): Promise<Participant[]> {
-    await this.reports.run().catch(() => undefined);
+    await this.flush();
     const { addresses } = this.directory;
     const only = participants.length === 1 ? participants.map(({ id }) => id) : undefined;
     const online = await onlineOids(this.db, only);

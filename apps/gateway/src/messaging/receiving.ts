@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { Batcher, Bus, type Commit, type Poll, type PollOutcome, UnavailableError } from '@meldeweg/bus';
+import { Batcher, Bus, type Commit, type Poll, type PollOutcome } from '@meldeweg/bus';
 import { ErrorCode, MAX_DELAY_SECONDS, readCommitRequest, readReceiveRequest, UcriError } from '@meldeweg/protocol';
 import { Directory } from '@meldeweg/service';
 import { Injectable } from '@nestjs/common';
@@ -10,7 +10,7 @@ import { Presence } from './presence';
 import type { Caller } from './sending';
 import { WaitingRoom } from './waiting-room';
 
-const DEFAULT_MAX_MESSAGES = 100;
+export const DEFAULT_MAX_MESSAGES = 100;
 const MAX_MESSAGES = 1000;
 const MAX_DESTINATIONS = 10_000;
 
@@ -18,7 +18,7 @@ const MAX_DESTINATIONS = 10_000;
 @Injectable()
 export class Receiving {
   private readonly polls: Batcher<Poll, PollOutcome>;
-  private readonly commits: Batcher<Commit, null>;
+  readonly commits: Batcher<Commit, null>;
 
   constructor(
     bus: Bus,
@@ -49,17 +49,10 @@ export class Receiving {
     const timer = setTimeout(poll.end, (request.maxDelay ?? MAX_DELAY_SECONDS) * 1000);
     response.once('close', poll.end);
     try {
-      for (;;) {
-        const messages = await this.polls.add({ destinations, maxMessages, trace }, body.length);
-        requireRights();
-        if (messages === 'unreadable')
-          throw new UnavailableError('the next message is damaged, and has to expire first');
-        if (messages === 'deferred' && response.closed) return undefined;
-        if (messages === 'deferred') continue;
+      const ask = () => this.polls.add({ destinations, maxMessages, trace }, body.length);
+      for await (const messages of poll.answers({ ask, requireRights, isGone: () => response.closed }))
         if (messages.length > 0) return `{"messages":[${messages.join(',')}],"maxMessages":${maxMessages}}`;
-        if (!(await poll.wait())) return undefined;
-        requireRights();
-      }
+      return undefined;
     } finally {
       clearTimeout(timer);
       this.waitingRoom.leave(poll);

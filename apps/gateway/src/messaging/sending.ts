@@ -2,15 +2,20 @@ import { BatcherBySize, Bus, type Dispatch, type SendOutcome, type Traced } from
 import {
   asSent,
   ErrorCode,
+  isSitesOwn,
   type Payload,
   readSendRequest,
   type Refusal,
   type SendRequest,
   toPosting,
   TRANSPORT_APP,
+  typeNameOf,
   UcriError,
+  unwrapped,
+  WRAPPER,
 } from '@meldeweg/protocol';
 import { Directory, type KnownAccount } from '@meldeweg/service';
+import { Database, readGroups } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { RateLimits } from '../access/rate-limits';
 import { requireSender } from '../access/rights';
@@ -31,6 +36,7 @@ export class Sending {
     bus: Bus,
     private readonly directory: Directory,
     private readonly rateLimits: RateLimits,
+    private readonly db: Database,
   ) {
     this.validator = new BatcherBySize((payloads) => bus.call('validator.check', payloads));
     this.router = new BatcherBySize((dispatches) => bus.call('router.send', dispatches));
@@ -52,16 +58,26 @@ export class Sending {
     const { appId, appVersion, schemaId } = request.payload;
     const [destination] = request.destinations;
     const way = { destination, type: { appId, appVersion, schemaId }, origin };
+    const type = typeNameOf(way.type);
+    // Rights were checked for what a wrapper says only if a site has written it.
+    if (isSitesOwn(type) && !(origin && type === typeNameOf(WRAPPER)))
+      throw new UcriError(ErrorCode.forbiddenApp, `only a site may send ${type}`);
 
     const refusal = await this.validate(request.payload, trace);
     if (refusal) {
       // What is wrong with the recipient ranks between an unknown message type and bad data.
       const isAboutData = refusal.code === ErrorCode.invalidJson || refusal.code === ErrorCode.invalidData;
-      throw UcriError.from((isAboutData && this.directory.addresses.refusal(way)) || refusal);
+      const ofRecipient = isAboutData ? this.directory.addresses.refusal(way) : undefined;
+      const isGroup = ofRecipient && !origin && (await readGroups(this.db, [destination])).length > 0;
+      throw UcriError.from((!isGroup && ofRecipient) || refusal);
     }
 
     const posting = toPosting(request, body);
-    const outcome = await this.router.add({ ...posting, ...way, account: account.username, trace }, body.length);
+    const priority = origin === undefined ? undefined : unwrapped(request)?.priority;
+    const outcome = await this.router.add(
+      { ...posting, ...way, account: account.username, trace, tags: request.tags, priority },
+      body.length,
+    );
     if (outcome && 'code' in outcome) throw UcriError.from(outcome);
     return asSent(outcome?.first ?? posting.envelope, destination);
   }

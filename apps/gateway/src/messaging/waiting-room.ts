@@ -1,7 +1,8 @@
 import { Bus, UnavailableError } from '@meldeweg/bus';
 import { Directory, Log, Metrics, Routine } from '@meldeweg/service';
+import { sentBoxOf } from '@meldeweg/store';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
-import { OpenPoll } from './open-poll';
+import { OpenPoll, type Reader } from './open-poll';
 
 const MAX_POLLS_PER_MAILBOX = 256;
 const RECHECK_MS = 5000;
@@ -15,7 +16,7 @@ export class WaitingRoom implements OnModuleDestroy {
   private closing = false;
 
   constructor(bus: Bus, directory: Directory, log: Log, metrics: Metrics) {
-    this.open = metrics.gauge('open_polls', 'Long polls that are waiting.');
+    this.open = metrics.gauge('open_polls', 'Long polls and WebSockets that are waiting.');
     this.recheck = new Routine(
       async () => {
         if (this.polls.size > 0) this.wake(await bus.call('router.filled', [...this.polls.keys()]));
@@ -25,15 +26,27 @@ export class WaitingRoom implements OnModuleDestroy {
     bus.on('mailboxes.filled', (oids) =>
       this.wake(oids.flatMap((oid) => [oid, directory.addresses.ownerOf(oid) ?? oid])),
     );
+    bus.on('messages.passing', ({ recipients, envelope }) => {
+      for (const destination of recipients)
+        for (const poll of this.polls.get(directory.addresses.ownerOf(destination) ?? '') ?? [])
+          poll.offer({ ...envelope, destination });
+    });
+    bus.on('instance.gone', ({ oid, instance }) => {
+      for (const poll of [oid, sentBoxOf(oid)].flatMap((mailbox) => [...(this.polls.get(mailbox) ?? [])])) {
+        if (poll.reader?.instance !== instance) continue;
+        poll.isDismissed = true;
+        poll.end();
+      }
+    });
     bus.onReconnect(this.recheck.nudge);
     // A woken poll checks its account again.
     directory.onChange(() => this.wake(this.polls.keys()));
   }
 
-  enter(destinations: string[]): OpenPoll {
+  enter(destinations: string[], reader?: Reader): OpenPoll {
     const crowded = destinations.find((oid) => (this.polls.get(oid)?.size ?? 0) >= MAX_POLLS_PER_MAILBOX);
     if (crowded) throw new UnavailableError(`${crowded} has ${MAX_POLLS_PER_MAILBOX} open polls already`);
-    const poll = new OpenPoll(destinations);
+    const poll = new OpenPoll(destinations, reader);
     for (const oid of destinations) this.polls.set(oid, (this.polls.get(oid) ?? new Set<OpenPoll>()).add(poll));
     this.open.inc();
     if (this.closing) poll.end();

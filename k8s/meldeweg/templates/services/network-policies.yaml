@@ -42,6 +42,12 @@ spec:
     {{- if and $revocation.ocsp (has $name (list "gateway" "p2p")) }}
     - ports: [{ port: {{ include "meldeweg.portOf" ($revocation.ocspUrl | default "http://responder") }} }]
     {{- end }}
+    {{- with and (eq $name "gateway") $.Values.site.sso }}
+    - ports: [{ port: {{ include "meldeweg.portOf" .issuer }} }]
+    {{- end }}
+    {{- with and (eq $name "router") $.Values.site.policy }}
+    - ports: [{ port: {{ include "meldeweg.portOf" .url }} }]
+    {{- end }}
     {{- range .egress }}
     - {{ toJson . }}
     {{- end }}

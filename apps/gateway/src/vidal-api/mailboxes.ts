@@ -1,0 +1,86 @@
+import type { ServerResponse } from 'node:http';
+import { Batcher, Bus, type Delivery, type Poll, type PollOutcome } from '@meldeweg/bus';
+import { MAX_DELAY_SECONDS, type VidalBody, type VidalCommit, VidalError } from '@meldeweg/protocol';
+import { Directory } from '@meldeweg/service';
+import { sentBoxOf } from '@meldeweg/store';
+import { Injectable } from '@nestjs/common';
+import { VIDAL_API } from '../access/apis';
+import { Doorkeeper } from '../access/doorkeeper';
+import { requireEndpoint } from '../access/rights';
+import type { OpenPoll } from '../messaging/open-poll';
+import { Presence } from '../messaging/presence';
+import { DEFAULT_MAX_MESSAGES, Receiving } from '../messaging/receiving';
+import type { Caller } from '../messaging/sending';
+import { WaitingRoom } from '../messaging/waiting-room';
+
+/** Who reads what. */
+export type Reading = Omit<VidalBody<'receive'>, 'maxDelay'> & { oid: string };
+
+/** An endpoint's mailboxes on the VIDaL API, for long polls and sockets alike. */
+@Injectable()
+export class Mailboxes {
+  private readonly polls: Batcher<Poll, PollOutcome<Delivery>>;
+
+  constructor(
+    bus: Bus,
+    private readonly directory: Directory,
+    private readonly doorkeeper: Doorkeeper,
+    private readonly waitingRoom: WaitingRoom,
+    private readonly presence: Presence,
+    private readonly receiving: Receiving,
+  ) {
+    this.polls = new Batcher((polls) => bus.call('router.deliver', polls));
+  }
+
+  /** The caller has it leave the waiting room. */
+  enter({ oid, box, instance }: Reading): OpenPoll {
+    if (box === 'sent') return this.waitingRoom.enter([sentBoxOf(oid)], { instance, listens: false });
+    this.presence.polled([oid]);
+    return this.waitingRoom.enter([oid], { instance, listens: true });
+  }
+
+  answers({ account, trace }: Caller, poll: OpenPoll, reading: Reading, isGone: () => boolean) {
+    const { oid, maxMessages = DEFAULT_MAX_MESSAGES } = reading;
+    return poll.answers({
+      ask: () => this.polls.add({ destinations: poll.destinations, maxMessages, trace }),
+      requireRights: () => requireEndpoint(this.doorkeeper.current(VIDAL_API, account), oid, this.directory.addresses),
+      isGone,
+    });
+  }
+
+  /** The answer as JSON. */
+  async receive(caller: Caller, reading: Reading & { maxDelay?: number }, response: ServerResponse): Promise<string> {
+    const poll = this.enter(reading);
+    const timer = setTimeout(poll.end, (reading.maxDelay ?? MAX_DELAY_SECONDS) * 1000);
+    response.once('close', poll.end);
+    try {
+      for await (const stored of this.answers(caller, poll, reading, () => response.closed)) {
+        const messages = [...poll.takePassing().map((one) => JSON.stringify(one)), ...stored.map(({ json }) => json)];
+        if (messages.length > 0) return `{"messages":[${messages.join(',')}]}`;
+      }
+      return '{"messages":[]}';
+    } finally {
+      clearTimeout(timer);
+      this.waitingRoom.leave(poll);
+    }
+  }
+
+  async commit(
+    { account, trace }: Caller,
+    oid: string,
+    { box, destination = oid, sequenceId }: VidalCommit,
+  ): Promise<void> {
+    const { addresses } = this.directory;
+    requireEndpoint(this.doorkeeper.current(VIDAL_API, account), oid, addresses);
+    if (addresses.ownerOf(destination) !== oid)
+      throw new VidalError('forbidden', `${destination} is no address of ${oid}`);
+    const mailbox = box === 'sent' ? sentBoxOf(oid) : destination;
+    await this.receiving.commits.add({
+      destination: mailbox,
+      sequenceId,
+      account: account.username,
+      trace,
+      wakes: true,
+    });
+  }
+}

@@ -1,0 +1,78 @@
+import type { ServerResponse } from 'node:http';
+import {
+  parseJson,
+  PLATFORM_APP,
+  type VidalAnswer,
+  type VidalBody,
+  type VidalDelivery,
+  VidalError,
+} from '@meldeweg/protocol';
+import { Directory, PRODUCT, Settings } from '@meldeweg/service';
+import { Injectable } from '@nestjs/common';
+import type { Caller } from '../messaging/sending';
+import { WaitingRoom } from '../messaging/waiting-room';
+import { SiteInfo } from '../site-info';
+import { Posting } from './posting';
+
+const DEFAULT_WAIT_SECONDS = 10;
+
+type Ping = VidalBody<'ping'>;
+type Pong = VidalAnswer<'ping'>;
+
+/** Signs of life with an echoed token (3.8.15): from this access, or from another endpoint's application. */
+@Injectable()
+export class Pings {
+  constructor(
+    private readonly posting: Posting,
+    private readonly waitingRoom: WaitingRoom,
+    private readonly siteInfo: SiteInfo,
+    private readonly directory: Directory,
+    private readonly settings: Settings,
+  ) {}
+
+  async ping(caller: Caller, source: string, ping: Ping, response: ServerResponse): Promise<Pong> {
+    const { destination, token, info, wait = DEFAULT_WAIT_SECONDS } = ping;
+    const site = this.settings.site.node.oid;
+    if (destination === undefined || destination === site) {
+      if ((await this.siteInfo.read()).status === 2)
+        throw new VidalError('unavailable', 'this access cannot reach the platform');
+      return { source: site, token, info: `${PRODUCT.name} ${PRODUCT.version}` };
+    }
+    const { addresses } = this.directory;
+    if (addresses.resolve(destination)?.partner)
+      throw new VidalError(
+        'unsupported',
+        `${destination} is behind a partner, which carries no answer; see its status in the registry`,
+      );
+
+    // Entered first, for the answer has lifetime 0.
+    const poll = this.waitingRoom.enter([source], { listens: true });
+    const timer = setTimeout(poll.end, wait * 1000);
+    response.once('close', poll.end);
+    try {
+      const payload = JSON.stringify({ token, info });
+      const content = { type: `${PLATFORM_APP.appId}/ping`, contentType: 'application/json', payload };
+      const message = { source, destinations: [destination], ...content, lifetime: wait, keepCopy: false };
+      const { recipients } = await this.posting.send(caller, message, payload.length);
+      const owners = new Set(recipients.map(({ oid }) => addresses.ownerOf(oid) ?? oid));
+      while (await poll.wait()) {
+        const pong = poll
+          .takePassing()
+          .map(pongIn)
+          .find((one) => one?.token === token && owners.has(addresses.ownerOf(one.source) ?? one.source));
+        if (pong) return pong;
+      }
+      throw new VidalError('no-answer', `${destination} has not answered within ${wait} seconds`);
+    } finally {
+      clearTimeout(timer);
+      this.waitingRoom.leave(poll);
+    }
+  }
+}
+
+function pongIn({ type, source, payload }: VidalDelivery): Pong | undefined {
+  const parsed = type === `${PLATFORM_APP.appId}/pong` ? parseJson(payload) : undefined;
+  const { token, info } = ((parsed && 'value' in parsed && parsed.value) || {}) as Record<string, unknown>;
+  if (typeof token !== 'string') return undefined;
+  return { source, token, info: typeof info === 'string' ? info.slice(0, 2000) : undefined };
+}
