@@ -1,4 +1,4 @@
-const swc = (syntax) => [
+const swc = (syntax, lazy = false) => [
   '@swc/jest',
   {
     jsc: {
@@ -6,7 +6,7 @@ const swc = (syntax) => [
       parser: { syntax, decorators: true },
       transform: { legacyDecorator: true, decoratorMetadata: true },
     },
-    module: { type: 'commonjs' },
+    module: { type: 'commonjs', lazy },
   },
 ];
 const esmOnly = 'jose|@noble|@peculiar|asn1js|pkijs|bytestreamjs|pvutils|pvtsutils|oauth4webapi|@seriousme';
@@ -17,7 +17,12 @@ module.exports = {
   // These install from the registry: `npm run test:install`.
   testPathIgnorePatterns: ['<rootDir>/test/install/'],
   modulePathIgnorePatterns: ['<rootDir>/(packages|apps)/[^/]+/dist/'],
-  transform: { '\\.ts$': swc('typescript'), [`node_modules/(${esmOnly})/.+\\.js$`]: swc('ecmascript') },
+  transform: {
+    // As in the bundle, a package's index loads each of its modules on first use.
+    'packages/[^/]+/src/index\\.ts$': swc('typescript', { patterns: ['^\\./'] }),
+    '\\.ts$': swc('typescript'),
+    [`node_modules/(${esmOnly})/.+\\.js$`]: swc('ecmascript'),
+  },
   transformIgnorePatterns: [`node_modules/(?!${esmOnly})`],
   moduleNameMapper: {
     '^@meldeweg/(.+)$': ['<rootDir>/packages/$1/src', '<rootDir>/apps/$1/src'],

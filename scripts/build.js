@@ -1,8 +1,8 @@
 // Compiles every workspace, then bundles the command so that it also runs outside the checkout.
 const { spawnSync } = require('node:child_process');
-const { cpSync, rmSync } = require('node:fs');
+const { cpSync, readFileSync, rmSync } = require('node:fs');
 const { join } = require('node:path');
-const { buildSync } = require('esbuild');
+const { build } = require('esbuild');
 const { dependencies } = require('../package.json');
 
 const root = join(__dirname, '..');
@@ -23,23 +23,46 @@ const turbo = spawnSync(
 );
 if (turbo.status !== 0) process.exit(turbo.status ?? 1);
 
-const { metafile } = buildSync({
-  absWorkingDir: root,
-  entryPoints: ['apps/cli/dist/main.js'],
-  outfile: 'dist/bundle/meldeweg.js',
-  bundle: true,
-  platform: 'node',
-  target: 'node20',
-  keepNames: true,
-  metafile: true,
-  external: Object.keys(dependencies),
-});
-const strays = Object.keys(metafile.inputs).filter((file) => file.includes('node_modules/'));
-if (strays.length > 0) {
-  console.error(`${strays[0]} was bundled. List its package under "dependencies" in the root package.json.`);
-  process.exit(1);
+/**
+ * Lets a package's index load each of its modules on first use. Otherwise one import from it loads them all, and a
+ * client command waits for Nest and Prisma. tsc writes a re-export as a `require` and a getter for each name.
+ */
+const lazyIndexes = {
+  name: 'lazy-indexes',
+  setup({ onLoad }) {
+    onLoad({ filter: /packages[\\/][^\\/]+[\\/]dist[\\/]index\.js$/ }, ({ path }) => ({
+      contents: readFileSync(path, 'utf8').replace(
+        /^var (\w+) = (require\(".+"\));\s+((?:Object\.defineProperty\(exports, .+\s+)+)/gm,
+        (_, name, load, getters) => getters.replaceAll(`${name}.`, `${load}.`),
+      ),
+    }));
+  },
+};
+
+async function bundle() {
+  const { metafile } = await build({
+    absWorkingDir: root,
+    entryPoints: ['apps/cli/dist/main.js'],
+    outfile: 'dist/bundle/meldeweg.js',
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    // As `require`: `import()` parses a CommonJS file twice more, and one of Prisma's has megabytes.
+    supported: { 'dynamic-import': false },
+    keepNames: true,
+    metafile: true,
+    external: Object.keys(dependencies),
+    plugins: [lazyIndexes],
+  });
+  const strays = Object.keys(metafile.inputs).filter((file) => file.includes('node_modules/'));
+  if (strays.length > 0) {
+    console.error(`${strays[0]} was bundled. List its package under "dependencies" in the root package.json.`);
+    process.exit(1);
+  }
 }
 
 // The store looks for its migrations one folder above its code.
 rmSync(join(root, 'dist/migrations'), { recursive: true, force: true });
 cpSync(join(root, 'packages/store/migrations'), join(root, 'dist/migrations'), { recursive: true });
+
+bundle();

@@ -32,6 +32,16 @@ test('init keeps secrets private, and overwrites nothing', async () => {
   expect(readFileSync(join(cwd, 'other/secrets/north.secret'), 'utf8')).not.toBe(secret);
 });
 
+test.each(['participants -p north.yaml', 'send --help', 'admin --help'])(
+  '"%s" loads none of the server',
+  async (line) => {
+    const { code, stderr } = await run(line, { env: { NODE_DEBUG: 'module' } });
+    const loaded = [...new Set(stderr.match(/(?<=node_modules\/)[@\w-]+/g))];
+    expect([code, loaded.includes('commander')]).toEqual([0, true]);
+    expect(loaded.filter((name) => /^(@nestjs|@prisma|@opentelemetry|pg|nats|pkijs|fastify)$/.test(name))).toEqual([]);
+  },
+);
+
 test('an incident and its receipt go through, signed and over mTLS', async () => {
   const [sent] = jsonLines(await run('send -p north.yaml --to 1.2.9.2 --ack ALL --tag a --tag b --json incident.json'));
   const signed = { trusted: true, signed: true };
