@@ -1,9 +1,12 @@
+import { setFlagsFromString } from 'node:v8';
 import { ClientError, RefusedError } from '@meldeweg/client';
 import { codeOf, messageOf, SetupError } from '@meldeweg/service';
 import { program } from './program';
 import { print, printable } from './terminal';
 
 async function main(): Promise<number> {
+  // With its default, V8 spends a second of each start on optimising WebAssembly of Prisma's that hardly runs again.
+  setFlagsFromString('--wasm-tiering-budget=100000000');
   // A reader that has gone fails the write that notices it; it must not end a running site.
   process.stdout.on('error', () => undefined);
   let json = false;

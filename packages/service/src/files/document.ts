@@ -50,7 +50,10 @@ export class SettingsDocument<Schema extends TSchema> {
       throw new SetupError(`${file}, line 1: its aliases and merges cannot be resolved: ${messageOf(error)}`);
     }
 
-    const isValid = schemaCompiler({ allErrors: true, verbose: true }).compile(schema);
+    const compiler = schemaCompiler({ allErrors: true, verbose: true, meta: false, validateSchema: false });
+    // The check runs once: optimising it would take longer than compiling and running it.
+    compiler.opts.code.optimize = 0;
+    const isValid = compiler.compile(schema);
     if (isValid(this.value)) return;
     throw this.error(
       (isValid.errors ?? []).map((error) => {
