@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { Log } from '@meldeweg/service';
-import { Client } from 'pg';
+import { Client, Pool } from 'pg';
 import { startNats } from '../../apps/cli/src/embedded/nats';
 import { atEnd } from './cleanup';
 import { tempFolder } from './files';
@@ -15,10 +15,24 @@ export async function sql(url, text, values = undefined) {
   }
 }
 
+const pools = new Map();
+
+/** As `sql`, but a query that follows at once uses the same connection: polling with new ones takes half a core. */
+export async function pooledSql(url, text, values = undefined) {
+  if (!pools.has(url)) {
+    const pool = new Pool({ connectionString: url, idleTimeoutMillis: 200 }).on('error', () => undefined);
+    pools.set(url, pool);
+    atEnd(() => pools.delete(url) && pool.end());
+  }
+  return (await pools.get(url).query(text, values)).rows;
+}
+
 /** The address of a new database on the run's Postgres: migrated, or empty. */
 export async function newDatabase({ empty = false } = {}) {
   const name = `test_${randomUUID().replaceAll('-', '')}`;
   await sql(process.env.TEST_POSTGRES_URL, `CREATE DATABASE ${name} TEMPLATE ${empty ? 'template0' : 'migrated'}`);
+  // Autovacuum would go on visiting it for the rest of the run.
+  atEnd(() => sql(process.env.TEST_POSTGRES_URL, `DROP DATABASE ${name} WITH (FORCE)`));
   return process.env.TEST_POSTGRES_URL.replace(/postgres$/, name);
 }
 

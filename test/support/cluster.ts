@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { newDatabase, newNats, sql } from './backends';
+import { newDatabase, newNats, pooledSql } from './backends';
 import { tempFolder } from './files';
 import { meldeweg } from './processes';
 
@@ -33,5 +33,5 @@ export class Cluster {
 
   /** Ends every replica of a service. */
   kill = (service) => Promise.all(this.replicas[service].splice(0).map((replica) => replica.stop('SIGKILL')));
-  sql = (text, values = undefined) => sql(this.env.DATABASE_URL, text, values);
+  sql = (text, values = undefined) => pooledSql(this.env.DATABASE_URL, text, values);
 }

@@ -50,7 +50,9 @@ export function launch(command, args, { env = {}, input = '', ...options } = {})
   return run;
 }
 
-export const meldeweg = (args, options = {}) => launch(process.execPath, [BIN, ...args], options);
+/** Without the machine's further authorities: no test needs them, and Node reads them at each start. */
+export const meldeweg = (args, { env = {}, ...options } = {}) =>
+  launch(process.execPath, [BIN, ...args], { ...options, env: { NODE_EXTRA_CA_CERTS: undefined, ...env } });
 
 export async function finished(run) {
   await run.exit;

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { Api } from './api';
-import { newDatabase, sql } from './backends';
+import { newDatabase, pooledSql } from './backends';
 import { tempFolder, writeFiles } from './files';
 import { siteFile } from './fixtures';
 import { meldeweg } from './processes';
@@ -37,7 +37,7 @@ export class Site {
   }
 
   login = (username, options = {}) => new Api(this.url, options).login(username);
-  sql = (text, values = undefined) => sql(this.backends.DATABASE_URL, text, values);
+  sql = (text, values = undefined) => pooledSql(this.backends.DATABASE_URL, text, values);
 
   /** Logs in at the P2P API with the account that `network.ts` gives a partner. */
   loginAs = (partner, options = {}) => new Api(this.p2pUrl, options).login(`ucrm ${partner}`);
