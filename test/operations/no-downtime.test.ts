@@ -74,7 +74,7 @@ describeWithSystemPostgres('two replicas of every service, three NATS nodes and 
     atEnd(() => traffic.stop());
   }, 240_000);
 
-  test('restarting each replica in turn fails no request at a client that retries on a closed connection', async () => {
+  test('a rolling restart of every service fails no request at a client that retries on a closed connection', async () => {
     let restarting = true;
     const logins = (async () => {
       const statuses = new Set();
@@ -92,7 +92,7 @@ describeWithSystemPostgres('two replicas of every service, three NATS nodes and 
       return statuses;
     })();
 
-    for (const service of SERVICES) {
+    const roll = async (service) => {
       for (const replica of cluster.replicas[service].splice(0)) {
         await traffic.flows(10);
         // As Kubernetes does it: the signal first, and a moment later the Service sends it no new connection.
@@ -108,7 +108,9 @@ describeWithSystemPostgres('two replicas of every service, three NATS nodes and 
         const fresh = await cluster.serve(service);
         if (service === 'gateway') gateways.ports.push(portOf(fresh));
       }
-    }
+    };
+    // As an upgrade does it: all services at once, and the replicas of each in turn.
+    await Promise.all(SERVICES.map(roll));
     restarting = false;
     await traffic.flows(20);
     expect([traffic.refusals, traffic.faults, await logins]).toEqual([[], [], new Set([200])]);
