@@ -1,14 +1,17 @@
-// npm run bench -- [--seconds 10] [--url URL --username NAME --secret SECRET [--oid 1.2.9]]
+// npm run bench -- [--seconds 10] [--only ucri2|groups] [--url URL --username NAME --secret SECRET [--oid 1.2.9]]
 // Measures `meldeweg up` and, given its address, another UCRM whose account holds OID.1 to OID.16.
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/cleanup';
 import { SITE, siteFile } from '../support/fixtures';
 import { Site } from '../support/site';
+import { groupTimes } from './group';
 import { linkRate } from './link';
 import { connect, ENVELOPE_BYTES, latencies, rate, ROOMS } from './workloads';
 
 const text = { type: 'string' };
-const { values } = parseArgs({ options: { seconds: text, url: text, username: text, secret: text, oid: text } });
+const { values } = parseArgs({
+  options: { seconds: text, only: text, url: text, username: text, secret: text, oid: text },
+});
 const seconds = Number(values.seconds ?? 10);
 
 async function measure(target) {
@@ -29,6 +32,11 @@ async function measure(target) {
 }
 
 async function main() {
+  if (values.only !== 'groups') await ucri2();
+  if (values.only !== 'ucri2') console.table(await groupTimes());
+}
+
+async function ucri2() {
   const site = await Site.start(siteFile({ rooms: ROOMS }), { embedded: true });
   const results = { Meldeweg: await measure({ url: site.url, username: 'all', secret: 'secret of all', oid: SITE }) };
   await site.process.stop();

@@ -5,7 +5,11 @@ import type { Listing } from '@meldeweg/store';
 const MAX_ENTRY_BYTES = 64 * 1024;
 
 // Members that the standard does not know are removed, so that nothing unchecked is passed on to clients.
-const isParticipant = schemaCompiler({ removeAdditional: 'all' }).compile<Participant>(Participant);
+const isParticipant = schemaCompiler({
+  removeAdditional: 'all',
+  meta: false,
+  validateSchema: false,
+}).compile<Participant>(Participant);
 
 export interface Sifted extends Pick<Listing, 'participants' | 'rightful'> {
   /** Each entry that was dropped: its OID or its place, and why. */

@@ -44,7 +44,7 @@ function reader<Schema extends TSchema>(schema: Schema): (text: string) => Stati
       const code = parsed.fault === 'syntax' ? ErrorCode.invalidJson : ErrorCode.invalidRequest;
       throw new UcriError(code, `the body ${parsed.message}`);
     }
-    isValid ??= schemaCompiler().compile(schema);
+    isValid ??= schemaCompiler({ meta: false, validateSchema: false }).compile(schema);
     if (!isValid(parsed.value)) throw new UcriError(ErrorCode.invalidRequest, describeFaults(isValid.errors));
     return parsed.value;
   };

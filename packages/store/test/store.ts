@@ -18,7 +18,12 @@ export async function openStore() {
   };
   atEnd(() => db.close());
   const sql = (text, values = []) => db.query(undefined, text, values);
-  return { db, url, sql, clear: () => sql('TRUNCATE message, mailbox, outbox, lane, buffer_share') };
+  return {
+    db,
+    url,
+    sql,
+    clear: () => sql('TRUNCATE message, mailbox, outbox, lane, buffer_share, shared_body, released_body'),
+  };
 }
 
 /** A posting whose envelope is its id, padded to `size`. */

@@ -9,6 +9,8 @@ import {
 } from '@meldeweg/protocol';
 import { Directory, PRODUCT, Settings } from '@meldeweg/service';
 import { Injectable } from '@nestjs/common';
+import { VIDAL_API } from '../access/apis';
+import { Doorkeeper } from '../access/doorkeeper';
 import type { Caller } from '../messaging/sending';
 import { WaitingRoom } from '../messaging/waiting-room';
 import { SiteInfo } from '../site-info';
@@ -23,6 +25,7 @@ type Pong = VidalAnswer<'ping'>;
 @Injectable()
 export class Pings {
   constructor(
+    private readonly doorkeeper: Doorkeeper,
     private readonly posting: Posting,
     private readonly waitingRoom: WaitingRoom,
     private readonly siteInfo: SiteInfo,
@@ -56,6 +59,7 @@ export class Pings {
       const { recipients } = await this.posting.send(caller, message, payload.length);
       const owners = new Set(recipients.map(({ oid }) => addresses.ownerOf(oid) ?? oid));
       while (await poll.wait()) {
+        this.doorkeeper.current(VIDAL_API, caller.account);
         const pong = poll
           .takePassing()
           .map(pongIn)

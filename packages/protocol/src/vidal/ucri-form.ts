@@ -77,7 +77,7 @@ let isVidalEnvelope: ValidateFunction<VidalEnvelope> | undefined;
 export function unwrapped({ source, tags = [], payload }: Pick<Envelope, 'source' | 'tags' | 'payload'>) {
   if (typeNameOf(payload) !== typeNameOf(WRAPPER)) return undefined;
   const parsed = parseJson(payload.data);
-  isVidalEnvelope ??= schemaCompiler().compile<VidalEnvelope>(VidalEnvelope);
+  isVidalEnvelope ??= schemaCompiler({ meta: false, validateSchema: false }).compile<VidalEnvelope>(VidalEnvelope);
   if (!('value' in parsed) || !isVidalEnvelope(parsed.value) || isSitesOwn(parsed.value.type)) return undefined;
   return { ...parsed.value, source, tags } satisfies VidalEnvelope;
 }
