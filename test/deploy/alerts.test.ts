@@ -13,6 +13,13 @@ const DAYS_14 = 14 * 86_400;
 /** Each is well for ten minutes and ill from then on. A value stands for a minute. */
 const CASES = [
   {
+    alert: 'MeldewegPolicyFailing',
+    series: { 'meldeweg_policy_failures_total{}': '0x9 1+1x30' },
+    minutes: 1,
+    labels: { severity: 'critical' },
+    summary: 'The policy service gives no decision, so messages are refused',
+  },
+  {
     alert: 'MeldewegMessageWaiting',
     series: {
       'meldeweg_oldest_message_age_seconds{queue="mailboxes",instance="a"}': '120x9 180x30',

@@ -161,6 +161,10 @@ describeWith(
     expect(Number(nginx(releases.reencrypt, 'client', 'proxy-read-timeout'))).toBeGreaterThan(30);
     const authorities = ['client', 'p2p', 'admin'].map((api) => nginx(releases.reencrypt, api, 'auth-tls-secret'));
     expect(authorities).toEqual([undefined, 'site/partners', 'site/admins']);
+    expect(releases.reencrypt.get('Ingress', 'client').spec.rules[0].http.paths.map(({ path }) => path)).toEqual([
+      '/ucrm/client',
+      '/vidal',
+    ]);
   });
 
   test.each([

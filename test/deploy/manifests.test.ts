@@ -7,11 +7,13 @@ import { Api } from '../support/api';
 import { atEnd } from '../support/cleanup';
 import { tempFolder } from '../support/files';
 import { dataOf, envelope, incident, participant } from '../support/fixtures';
+import { capAlert } from '../support/formats';
 import { linkedSiteFile, p2pUrl } from '../support/network';
 import { Authority } from '../support/pki';
 import { fixedPort } from '../support/ports';
 import { finished, launch } from '../support/processes';
 import { Site } from '../support/site';
+import { endpoint, VidalApi } from '../support/vidal';
 import { until } from '../support/wait';
 import { example, Release } from './support/helm';
 import { assembleImage } from './support/image';
@@ -21,18 +23,26 @@ import { ALERTS, PANEL_QUERIES, seriesOf } from './support/queries';
 import { describeWith, fetched, outputOf } from './support/tools';
 
 const [A, B, PARTNER, THEIRS] = ['1.2.9.1', '1.2.9.2', '1.2.8', '1.2.8.1'];
+const ENDPOINT = '1.2.9.3';
 const SUBJECTS = 'meldeweg.1_2_9';
 
 const describeWithTools = describeWith('helm4', 'node24', 'promtool', 'openssl');
 
 describeWithTools("the control room example, run from the chart's manifests", () => {
-  let cluster, release, api, partner;
+  let cluster, release, api, vidal, partner, connection;
 
   /** The example, with a second participant, a partner on loopback, and the Secrets that it asks the operator for. */
   async function render(network, partnerPort) {
     const values = example('control-room');
-    values.site.participants.push(participant(B));
-    values.site.accounts[0].oids.push(B);
+    values.site.participants.push(participant(B), endpoint(ENDPOINT));
+    values.site.accounts[0].oids.push(B, ENDPOINT);
+    values.site.tenants = [{ oid: ENDPOINT, name: 'Stab' }];
+    values.site.accounts.push({
+      username: 'stab',
+      role: 'tenant-admin',
+      oids: [ENDPOINT],
+      secret: values.site.accounts[0].secret,
+    });
     values.site.accounts[1].username = `ucrm ${PARTNER}`;
     Object.assign(values.site.peers[0], { url: p2pUrl(partnerPort, 'https'), username: 'ucrm 1.2.9' });
     values.tls.hosts.push(cluster.containers.addressOf('gateway'));
@@ -62,6 +72,8 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     partner = await site.login('all', { connect: { ca: network.cert } });
     const connect = { ca, servername: 'ucrm.ratingen.example' };
     api = await new Api(`${gateway}:8443/ucrm/client/v0`, { connect }).login('els');
+    vidal = await new VidalApi(`${gateway}:8443/vidal/v1`, { connect }).login('els');
+    connection = connect;
   }, 300_000);
 
   async function expectDelivery(sender, from, recipient, to, data = incident()) {
@@ -112,6 +124,23 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     await expectDelivery(partner, THEIRS, api, A);
   });
 
+  test('the VIDaL API works across the services, each under its own NATS user', async () => {
+    const [owner, member] = [vidal.as(A), vidal.as(ENDPOINT)];
+    const { oid: group } = await owner.must('POST', '/groups', { name: 'Stab', members: [{ oid: ENDPOINT }] });
+    await member.accept(group);
+    await member.must('PUT', '/instances/one');
+    const socket = await member.socket('?instance=one', connection);
+    await owner.send(group, { type: 'cap', contentType: 'text/xml', payload: capAlert(), validate: 'strict' });
+    await socket.has(1);
+    await owner.send(group, { lifetime: 0 });
+    await socket.has(2);
+    await member.must('DELETE', '/instances/one');
+    expect(await socket.closed).toBe(4409);
+    const env = [{ name: 'MELDEWEG_SECRET', value: 'secret of els' }];
+    const asTenant = cluster.helmTest({ subcommand: ['explain', A, ENDPOINT], flags: ['--username=stab'], env });
+    expect(await outputOf(asTenant)).toContain('may reach');
+  });
+
   test('`helm test` passes, and fails with a wrong secret', async () => {
     expect(await outputOf(cluster.helmTest())).toMatch(/^status: [01]$/m);
     const refused = await finished(cluster.helmTest({ env: [{ name: 'MELDEWEG_SECRET', value: 'wrong' }] }));
@@ -142,7 +171,7 @@ describeWithTools("the control room example, run from the chart's manifests", ()
   test('the streams are on all three NATS nodes, and no service was refused anything', async () => {
     for (const node of cluster.nats) {
       const streams = async () => JSON.parse((await httpGet(node.address, 8222, '/jsz')).text).streams;
-      await until('the node holds both streams', async () => (await streams()) === 2);
+      await until('the node holds all streams', async () => (await streams()) === 3);
       expect(node.stderr.match(/.*Violation.*/g)).toBeNull();
     }
   });

@@ -11,11 +11,12 @@ import { dataOf, envelope, incident, siteFile } from '../support/fixtures';
 import { finished, meldeweg } from '../support/processes';
 import { ScriptedPartner } from '../support/scripted-partner';
 import { Site } from '../support/site';
+import { oidsOf, verdict, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
 
 const FIXTURES = join(__dirname, '../fixtures');
 const DUMPS = readdirSync(FIXTURES).filter((name) => name.endsWith('.sql'));
-const { A, B, ADDED, REMOTE, idOf } = DUMP;
+const { A, B, ADDED, REMOTE, ENDPOINT, KILLED, GROUP, idOf } = DUMP;
 
 async function load(name) {
   const url = await newDatabase({ empty: true });
@@ -99,8 +100,32 @@ describe.each(DUMPS)('the database of %s', (name) => {
       expect.objectContaining({ action: 'key.rotate', target: 'body' }),
     );
     expect(await boss.must('GET', '/usage?from=2020-01-01&account=all')).toContainEqual(
-      expect.objectContaining({ sent: 6 }),
+      expect.objectContaining({ sent: name === '0.1.0.sql' ? 6 : 7 }),
     );
+
+    const [a, b] = [A, B].map((await vidalOf(site)).as);
+    const content = {
+      type: 'incident_transfer/incident',
+      contentType: 'application/json',
+      payload: JSON.stringify(incident()),
+    };
+    expect(oidsOf(await a.send('1.2.9.2.*', content))).toEqual([B]);
+    expect(await b.take()).toMatchObject([content]);
+    if (name === '0.1.0.sql') return;
+    const stab = (await vidalOf(site, 'stab')).as(ENDPOINT);
+    for (const copies of [await stab.take(), await a.take(1, { box: 'sent' })])
+      expect(copies).toMatchObject([{ payload: 'to the group', serial: 1 }]);
+    expect([await stab.must('GET', '/follows'), await stab.must('GET', '/aliases')]).toEqual([
+      ['lage'],
+      [{ name: 'chef', address: A }],
+    ]);
+    const answers = [a.trySend(GROUP), a.trySend(KILLED), b.trySend(ENDPOINT), stab.trySend(ENDPOINT, { priority: 6 })];
+    expect((await Promise.all(answers)).map(verdict)).toEqual([
+      '200',
+      '404 not-found',
+      '403 forbidden',
+      '403 forbidden',
+    ]);
   });
 });
 

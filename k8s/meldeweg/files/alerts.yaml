@@ -37,6 +37,14 @@ groups:
           summary: A receipt or an availability update has been owed for {{ $value | humanizeDuration }}
           runbook_url: docs/runbook.md#meldewegoutboxstuck
 
+      - alert: MeldewegPolicyFailing
+        expr: sum by (job, namespace) (rate(meldeweg_policy_failures_total{job="meldeweg"}[2m])) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The policy service gives no decision, so messages are refused
+          runbook_url: docs/runbook.md#meldewegpolicyfailing
+
       - alert: MeldewegServiceDown
         expr: |
           label_replace(absent(meldeweg_build_info{job="meldeweg", services=~".*gateway.*"}), "service", "gateway", "", "")
