@@ -12,23 +12,18 @@ import {
   type SignatureForm,
   signEnvelope,
 } from '@meldeweg/protocol';
-import { ClientError, RefusedError } from './errors';
-
+import { RefusedError, withMessageId } from './errors';
 import { Listener, type ListenOptions } from './listener';
-import { type OutgoingMessage, toSendRequest } from './messages';
-import { retrying } from './retry';
+import { type OutgoingMessage, toIncoming, toSendRequest } from './messages';
+import { RETRY_FOR_MS, retrying, type RetryOptions, TIMEOUT_MS } from './retry';
 import { Session, type SessionOptions } from './session';
 import { type Verification, Verifier } from './verifier';
 
-export interface ClientOptions extends SessionOptions {
+export interface ClientOptions extends SessionOptions, RetryOptions {
   /** An RSA private key, or its PEM or JWK text. With it, every message is signed. */
   signingKey?: KeyObject | string;
   /** Default `quoted`, which the standard's reference server uses. Verifying takes both. */
   signatureForm?: SignatureForm;
-  /** How long a request is tried again after a passing failure. Default 60,000; 0 tries once. */
-  retryForMs?: number;
-  /** How long one attempt may take, on top of a poll's delay. Default 15,000. */
-  timeoutMs?: number;
 }
 
 export interface RequestOptions {
@@ -47,8 +42,8 @@ export class UcriClient {
   constructor({ signingKey, signatureForm, retryForMs, timeoutMs, ...session }: ClientOptions) {
     this.signingKey = typeof signingKey === 'string' ? readSigningKey(signingKey) : signingKey;
     this.signatureForm = signatureForm;
-    this.retryForMs = retryForMs ?? 60_000;
-    this.timeoutMs = timeoutMs ?? 15_000;
+    this.retryForMs = retryForMs ?? RETRY_FOR_MS;
+    this.timeoutMs = timeoutMs ?? TIMEOUT_MS;
     this.session = new Session(session);
   }
 
@@ -80,8 +75,7 @@ export class UcriClient {
     try {
       return await this.retry(() => this.call<Envelope>('/messaging/send', envelope, signal), signal);
     } catch (error) {
-      // A failed login is one error for all who waited for it, so each send gets its own copy.
-      throw error instanceof ClientError ? withMessageId(error, messageId) : error;
+      throw withMessageId(error, messageId);
     }
   }
 
@@ -95,7 +89,7 @@ export class UcriClient {
     return this.retry(() => this.confirm(destination, sequenceId, signal), signal);
   }
 
-  /** Checks a message's signature against its sender's entry in the registry. */
+  /** Checks a message's signature against its sender's entry in the registry; of a wrapped VIDaL message, the inner one. */
   verify(envelope: ReceivedEnvelope, { signal }: RequestOptions = {}): Promise<Verification> {
     return this.retry(() => this.verifier.verify(envelope, signal), signal);
   }
@@ -106,7 +100,7 @@ export class UcriClient {
       {
         receive: (request, signal) => this.poll(request, signal),
         commit: (destination, sequenceId) => this.confirm(destination, sequenceId),
-        verify: (envelope, signal) => this.verifier.verify(envelope, signal),
+        open: async (envelope, signal) => toIncoming(envelope, await this.verifier.verify(envelope, signal)),
       },
       options,
     );
@@ -145,12 +139,4 @@ export class UcriClient {
   private retry<Result>(attempt: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
     return retrying(attempt, this.retryForMs, signal);
   }
-}
-
-function withMessageId(error: ClientError, messageId: string): ClientError {
-  const copy = Object.setPrototypeOf(
-    new Error(error.message, { cause: error.cause }),
-    Object.getPrototypeOf(error) as object,
-  ) as ClientError;
-  return Object.assign(copy, error, { messageId });
 }

@@ -1,4 +1,18 @@
-import type { ErrorBody } from '@meldeweg/protocol';
+import type { ErrorBody, Refused, Verdict } from '@meldeweg/protocol';
+
+/** An error answer after RFC 9457, as the VIDaL and administration APIs give it. */
+export interface Problem {
+  title?: string;
+  status?: number;
+  detail: string;
+  /** Names the cause, such as `forbidden-tag`. */
+  code?: string;
+  /** Of a message that nobody got: why each address did not. */
+  refused?: Refused[];
+  /** Of a payload that is not valid. */
+  validation?: Verdict;
+  [member: string]: unknown;
+}
 
 /** Every failure of a request. `retryable` says whether the same request may succeed later. */
 export abstract class ClientError extends Error {
@@ -22,6 +36,8 @@ export class RefusedError extends ClientError {
     readonly retryAfterMs?: number,
     /** Of an RFC 9457 problem, for an answer that is not the standard's error. */
     detail?: string,
+    /** The whole of that problem. */
+    readonly problem?: Problem,
   ) {
     super(
       body
@@ -44,4 +60,41 @@ export class ConnectionError extends ClientError {
   ) {
     super(message, options);
   }
+}
+
+/** The identity provider gave no token. */
+export class SignOnError extends ClientError {
+  override readonly name = 'SignOnError';
+
+  constructor(
+    message: string,
+    readonly retryable: boolean,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
+
+/** A message cannot be encrypted, and was not sent; or it cannot be decrypted. */
+export class EncryptionError extends ClientError {
+  override readonly name = 'EncryptionError';
+  readonly retryable = false;
+
+  constructor(
+    message: string,
+    /** The OIDs that have no usable key, if that is the cause. */
+    readonly keyless: string[] = [],
+  ) {
+    super(message);
+  }
+}
+
+/** A failed login is one error for all who waited for it, so each send gets its own copy. */
+export function withMessageId(error: unknown, messageId: string | undefined): unknown {
+  if (!(error instanceof ClientError)) return error;
+  const copy = Object.setPrototypeOf(
+    new Error(error.message, { cause: error.cause }),
+    Object.getPrototypeOf(error) as object,
+  ) as ClientError;
+  return Object.assign(copy, error, { messageId });
 }

@@ -1,7 +1,8 @@
 import type { ErrorBody } from '@meldeweg/protocol';
 import { Agent, type Dispatcher, request } from 'undici';
 import { unlessAborted } from './abort';
-import { ConnectionError, RefusedError } from './errors';
+import { ConnectionError, type Problem, RefusedError } from './errors';
+import { type SocketListener, SocketLine } from './socket-line';
 
 const MAX_ANSWER_BYTES = 64 * 1024 * 1024;
 const MAX_OBJECTS = 1024 * 1024;
@@ -37,9 +38,12 @@ export interface Call {
   signal?: AbortSignal;
 }
 
+export type SocketCall = Pick<Call, 'path' | 'timeoutMs' | 'signal'> & SocketListener;
+
 /** Single requests to one API, over kept-alive connections. Redirects are not followed. */
 export class Http {
   private readonly agent: Dispatcher;
+  private readonly sockets = new Set<SocketLine>();
   private closed = false;
   private readonly base: string;
 
@@ -50,74 +54,91 @@ export class Http {
   }
 
   /** The answer's JSON, or nothing for 204. */
-  async call(call: Call, authorization: string): Promise<unknown> {
-    const {
-      path,
-      method,
-      body,
-      contentType = 'application/json',
-      timeoutMs,
-      maxBytes = MAX_ANSWER_BYTES,
-      signal,
-    } = call;
+  call(call: Call, authorization?: string): Promise<unknown> {
+    const { path, method, body, contentType = 'application/json', maxBytes = MAX_ANSWER_BYTES } = call;
+    return this.attempt(call, async (signal) => {
+      const asking = request(this.base + path, {
+        dispatcher: this.agent,
+        method: method ?? (body === undefined ? 'GET' : 'POST'),
+        headers: { authorization, ...(body !== undefined && { 'content-type': contentType }) },
+        body,
+        signal,
+      });
+      // undici does not end a request that is still waiting for its connection.
+      const { statusCode, headers, body: answer } = await unlessAborted(asking, signal);
+      const json = parseObject(await readText(answer, maxBytes, call.onProgress));
+      if (statusCode === 204) return undefined;
+      if (statusCode !== 200) throw refusal(path, statusCode, json, headers['retry-after']);
+      if (!json) throw new ConnectionError(`${this.base} answered with something other than JSON`, true);
+      return json;
+    });
+  }
+
+  /** An open WebSocket. The call's time and signal count for the handshake alone. */
+  openSocket(call: SocketCall, authorization: string): Promise<SocketLine> {
+    return this.attempt(call, async (signal) => {
+      const socket = new SocketLine(this.base + call.path, authorization, this.agent, call);
+      this.sockets.add(socket);
+      void socket.closed.then(() => this.sockets.delete(socket));
+      try {
+        const answer = await unlessAborted(socket.handshake, signal);
+        if (answer) throw refusal(call.path, answer.status, parseObject(answer.text), answer.retryAfter);
+        return socket;
+      } catch (error) {
+        socket.close();
+        throw error;
+      }
+    });
+  }
+
+  close(): Promise<void> {
+    this.closed = true;
+    // The agent lets go of a connection once it is upgraded.
+    for (const socket of this.sockets) socket.close();
+    return this.agent.destroy();
+  }
+
+  private async attempt<Result>(
+    { timeoutMs, signal }: Pick<Call, 'timeoutMs' | 'signal'>,
+    work: (signal: AbortSignal) => Promise<Result>,
+  ): Promise<Result> {
     signal?.throwIfAborted();
     const abort = new AbortController();
     const timer = setTimeout(() => abort.abort(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs);
     const cancel = () => abort.abort();
     signal?.addEventListener('abort', cancel);
     try {
-      const asking = request(this.base + path, {
-        dispatcher: this.agent,
-        method: method ?? (body === undefined ? 'GET' : 'POST'),
-        headers: { authorization, ...(body !== undefined && { 'content-type': contentType }) },
-        body,
-        signal: abort.signal,
-      });
-      // undici does not end a request that is still waiting for its connection.
-      const answer = await unlessAborted(asking, abort.signal);
-      return this.interpret(
-        path,
-        answer.statusCode,
-        await readText(answer.body, maxBytes, call.onProgress),
-        answer.headers['retry-after'],
-      );
+      return await work(abort.signal);
     } catch (cause) {
       signal?.throwIfAborted();
       if (cause instanceof RefusedError || cause instanceof ConnectionError) throw cause;
-      const { code = '', message } = cause as { code?: string; message: string };
-      const retryable = !CERTIFICATE_FAULT.test(code) && !this.closed;
-      throw new ConnectionError(`cannot reach ${this.base}: ${message || code}`, retryable, { cause });
+      throw unreachable(this.base, cause, this.closed);
     } finally {
       clearTimeout(timer);
       signal?.removeEventListener('abort', cancel);
     }
   }
+}
 
-  close(): Promise<void> {
-    this.closed = true;
-    return this.agent.destroy();
-  }
+export function unreachable(url: string, cause: unknown, isClosed: boolean): ConnectionError {
+  const { code = '', message } = cause as { code?: string; message: string };
+  const retryable = !CERTIFICATE_FAULT.test(code) && !isClosed;
+  return new ConnectionError(`cannot reach ${url}: ${message || code}`, retryable, { cause });
+}
 
-  private interpret(path: string, status: number, text: string, retryAfter: unknown): unknown {
-    if (status === 204) return undefined;
-    const json = parseObject(text);
-    if (status === 200) {
-      if (!json) throw new ConnectionError(`${this.base} answered with something other than JSON`, true);
-      return json;
-    }
-    const { code, reason, message, detail } = json ?? {};
-    const body: ErrorBody | undefined =
-      Number.isInteger(code) && typeof reason === 'string'
-        ? { code: code as number, reason, ...(typeof message === 'string' && { message }) }
-        : undefined;
-    throw new RefusedError(
-      path,
-      status,
-      body,
-      Number(retryAfter) * 1000 || undefined,
-      typeof detail === 'string' ? detail : undefined,
-    );
-  }
+export function refusal(
+  path: string,
+  status: number,
+  json: Record<string, unknown> | undefined,
+  retryAfter?: unknown,
+): RefusedError {
+  const { code, reason, message, detail } = json ?? {};
+  const body: ErrorBody | undefined =
+    Number.isInteger(code) && typeof reason === 'string'
+      ? { code: code as number, reason, ...(typeof message === 'string' && { message }) }
+      : undefined;
+  const problem = typeof detail === 'string' ? (json as Problem) : undefined;
+  return new RefusedError(path, status, body, Number(retryAfter) * 1000 || undefined, problem?.detail, problem);
 }
 
 async function readText(
@@ -141,7 +162,7 @@ async function readText(
   return new TextDecoder().decode(bytes);
 }
 
-function parseObject(text: string): Record<string, unknown> | undefined {
+export function parseObject(text: string): Record<string, unknown> | undefined {
   try {
     const value: unknown = JSON.parse(text);
     return typeof value === 'object' && value !== null ? (value as Record<string, unknown>) : undefined;

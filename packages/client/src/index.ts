@@ -2,20 +2,47 @@ export {
   type Envelope,
   ErrorCode,
   generateSigningKey,
+  type Group,
   type Info,
   type Participant,
   type Payload,
   type ReceivedEnvelope,
   type ReceiveRequest,
+  type RegistryEntry,
   type SendRequest,
   type SignatureForm,
+  unwrapped,
+  type Verdict,
+  type VidalDelivery,
 } from '@meldeweg/protocol';
-export type { AppData, Receipt } from '@meldeweg/schemas';
+export type { AppData, PlatformData, Receipt } from '@meldeweg/schemas';
 export { type ClientOptions, type RequestOptions, UcriClient } from './client';
-export { ClientError, ConnectionError, RefusedError } from './errors';
+export { ClientError, ConnectionError, EncryptionError, type Problem, RefusedError, SignOnError } from './errors';
 export type { Call, TlsOptions } from './http';
+export {
+  type ClientCredentials,
+  type DevicePrompt,
+  IdentityProvider,
+  type ProviderOptions,
+  type ProviderToken,
+} from './identity-provider';
 export type { HandledMessages, ListenOptions } from './listener';
-export { type IncomingMessage, isMessage, type OutgoingMessage } from './messages';
+export { type IncomingMessage, isMessage, type Opened, type OutgoingMessage } from './messages';
 export { backOffMs } from './retry';
-export { Session, type SessionOptions } from './session';
+export { Session, type SessionOptions, type SsoSessionOptions } from './session';
 export type { Verification } from './verifier';
+export { VidalClient, type VidalClientOptions } from './vidal/client';
+export type { OutgoingContent } from './vidal/content';
+export {
+  encryptionKeyOf,
+  generateDecryptionKey,
+  type PrivateKey,
+  readDecryptionKey,
+  type RecipientKey,
+} from './vidal/encryption/keys';
+export { decryptEnvelope, decryptMessage, encryptMessage } from './vidal/encryption/message';
+export type { IncomingVidalMessage } from './vidal/incoming';
+export type { VidalListenOptions } from './vidal/listening';
+export type { Onboarded, OnboardingOptions } from './vidal/onboarding';
+export { isPingOrPong } from './vidal/pings';
+export type { Encryption, OutgoingVidalMessage, PreparedMessage, SentReport } from './vidal/sender';

@@ -1,11 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isWithin, MAX_DELAY_SECONDS, parseJson, type ReceivedEnvelope, type ReceiveRequest } from '@meldeweg/protocol';
+import { isWithin, MAX_DELAY_SECONDS, type ReceivedEnvelope, type ReceiveRequest } from '@meldeweg/protocol';
 import { LRUCache } from 'lru-cache';
 import { Committer } from './committer';
 import { ClientError } from './errors';
-import type { IncomingMessage } from './messages';
+import type { IncomingMessage, Opened } from './messages';
 import { backOffMs } from './retry';
-import type { Verification } from './verifier';
 
 /** Which messages have been handled. A `Set` will do; keep it in your database to drop duplicates across restarts. */
 export interface HandledMessages {
@@ -13,14 +12,13 @@ export interface HandledMessages {
   add(key: string): unknown;
 }
 
-export interface ListenOptions {
-  destinations: string[];
+export interface LoopOptions<Envelope, Message> {
   /** The message is committed once this has returned. If it throws, the message comes again after a pause. */
-  onMessage(message: IncomingMessage): unknown;
+  onMessage(message: Message): unknown;
   /** Takes the place of `onMessage` for a message that fails verification, and is committed by the same rule. */
-  onUntrusted(envelope: ReceivedEnvelope, cause: string): unknown;
+  onUntrusted(envelope: Envelope, cause: string): unknown;
   /** Hears of each failure that the loop goes on from. */
-  onError?(error: unknown, envelope?: ReceivedEnvelope): void;
+  onError?(error: unknown, envelope?: Envelope): void;
   /** Ends the loop. What has been handled is still committed. */
   signal?: AbortSignal;
   maxMessages?: number;
@@ -30,21 +28,29 @@ export interface ListenOptions {
   handled?: HandledMessages;
 }
 
+export interface ListenOptions extends LoopOptions<ReceivedEnvelope, IncomingMessage> {
+  destinations: string[];
+}
+
+/** What the loop reads of an envelope. One without a `sequenceId` is not stored, and never comes again. */
+type Delivered = Pick<ReceivedEnvelope, 'source' | 'destination' | 'messageId'> & { sequenceId?: number };
+
 /** Each is a single attempt: the loop does the retrying. */
-export interface Mailboxes {
-  receive(request: ReceiveRequest, signal?: AbortSignal): Promise<ReceivedEnvelope[]>;
+export interface Mailboxes<Envelope, Message> {
+  receive(request: ReceiveRequest, signal?: AbortSignal): Promise<Envelope[]>;
   commit(destination: string, sequenceId: number): Promise<void>;
-  verify(envelope: ReceivedEnvelope, signal?: AbortSignal): Promise<Verification>;
+  /** Nothing for an envelope that is not meant for the handlers. */
+  open(envelope: Envelope, signal?: AbortSignal): Promise<Opened<Message> | undefined>;
 }
 
 /** The standard's loop of receive, handle and commit. A message that fails holds up its own mailbox and no other. */
-export class Listener {
+export class Listener<Envelope extends Delivered, Message> {
   private readonly handled: HandledMessages;
   private readonly resting = new Map<string, { failures: number; until: number }>();
 
   constructor(
-    private readonly mailboxes: Mailboxes,
-    private readonly options: ListenOptions,
+    private readonly mailboxes: Mailboxes<Envelope, Message>,
+    private readonly options: LoopOptions<Envelope, Message> & Pick<ListenOptions, 'destinations'>,
   ) {
     for (const name of ['onMessage', 'onUntrusted'] as const) {
       if (typeof options[name] !== 'function') throw new TypeError(`listen needs ${name}`);
@@ -82,43 +88,51 @@ export class Listener {
     if (destinations.length === 0) return sleep(firstRestEndsIn, undefined, { signal });
 
     const request = { destinations, maxMessages, maxDelay: Math.min(maxDelay, Math.ceil(firstRestEndsIn / 1000)) };
-    const byMailbox = new Map<string, ReceivedEnvelope[]>();
+    const byMailbox = new Map<string, [Envelope, number][]>();
     for (const envelope of await this.mailboxes.receive(request, signal)) {
+      if (envelope.sequenceId === undefined) {
+        // It has no second chance, so no stored message may hold it up.
+        if (!signal?.aborted) await this.handle(envelope).catch((error) => this.report(error, envelope));
+        continue;
+      }
       const envelopes = byMailbox.get(envelope.destination) ?? [];
       byMailbox.set(envelope.destination, envelopes);
-      envelopes.push(envelope);
+      envelopes.push([envelope, envelope.sequenceId]);
     }
     for (const [destination, envelopes] of byMailbox) await this.work(destination, envelopes);
   }
 
-  private async work(destination: string, envelopes: ReceivedEnvelope[]): Promise<void> {
+  private async work(destination: string, envelopes: [Envelope, number][]): Promise<void> {
     const committer = new Committer((sequenceId) => this.mailboxes.commit(destination, sequenceId));
-    for (const envelope of envelopes) {
+    for (const [envelope, sequenceId] of envelopes) {
       if (this.options.signal?.aborted) break;
       try {
         await this.handle(envelope);
-        committer.upTo(envelope.sequenceId);
+        committer.upTo(sequenceId);
         this.resting.delete(destination);
       } catch (error) {
         const failures = (this.resting.get(destination)?.failures ?? 0) + 1;
         this.resting.set(destination, { failures, until: performance.now() + backOffMs(failures) });
-        if (!this.options.signal?.aborted) this.options.onError?.(error, envelope);
+        this.report(error, envelope);
         break;
       }
     }
     await committer.done();
   }
 
-  private async handle(envelope: ReceivedEnvelope): Promise<void> {
-    const { source, destination, messageId, payload } = envelope;
+  private async handle(envelope: Envelope): Promise<void> {
+    const { source, destination, messageId } = envelope;
     const key = `${source} ${destination} ${messageId}`;
     if (await this.handled.has(key)) return;
-    const verdict = await this.mailboxes.verify(envelope, this.options.signal);
+    const opened = await this.mailboxes.open(envelope, this.options.signal);
+    if (!opened) return;
     // Not remembered as handled: a forgery must not shut out the true message with its id.
-    if (!verdict.trusted) return void (await this.options.onUntrusted(envelope, verdict.cause));
-    const parsed = payload.contentType === 'application/json' ? parseJson(payload.data) : { value: undefined };
-    if ('fault' in parsed) return void (await this.options.onUntrusted(envelope, `its data ${parsed.message}`));
-    await this.options.onMessage({ envelope, data: parsed.value, signed: verdict.signed });
+    if ('cause' in opened) return void (await this.options.onUntrusted(envelope, opened.cause));
+    await this.options.onMessage(opened.message);
     await this.handled.add(key);
+  }
+
+  private report(error: unknown, envelope: Envelope): void {
+    if (!this.options.signal?.aborted) this.options.onError?.(error, envelope);
   }
 }

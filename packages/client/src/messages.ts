@@ -1,5 +1,6 @@
-import type { ReceivedEnvelope, SendRequest } from '@meldeweg/protocol';
+import { parseJson, type ReceivedEnvelope, type SendRequest } from '@meldeweg/protocol';
 import type { AppData, AppId, AppMessage, AppVersion, SchemaId } from '@meldeweg/schemas';
+import type { Verification } from './verifier';
 
 /** A message of a built-in app, as `send` takes it. */
 export type OutgoingMessage = Exclude<AppMessage, { appId: 'transport_layer_messages' }> &
@@ -11,6 +12,17 @@ export interface IncomingMessage<Data = unknown> {
   data: Data;
   /** Whether a signature proved the sender. If not, the sender is registered as one that does not sign. */
   signed: boolean;
+}
+
+/** A received message as its handler gets it, or why it does not get it. */
+export type Opened<Message> = { message: Message } | { cause: string };
+
+export function toIncoming(envelope: ReceivedEnvelope, verdict: Verification): Opened<IncomingMessage> {
+  if (!verdict.trusted) return { cause: verdict.cause };
+  const { contentType, data } = envelope.payload;
+  const parsed = contentType === 'application/json' ? parseJson(data) : { value: undefined };
+  if ('fault' in parsed) return { cause: `its data ${parsed.message}` };
+  return { message: { envelope, data: parsed.value, signed: verdict.signed } };
 }
 
 export function toSendRequest(message: OutgoingMessage): SendRequest {

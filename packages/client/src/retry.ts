@@ -1,6 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ClientError, RefusedError } from './errors';
 
+export const RETRY_FOR_MS = 60_000;
+export const TIMEOUT_MS = 15_000;
+
+export interface RetryOptions {
+  /** How long a request is tried again after a passing failure. Default 60,000; 0 tries once. */
+  retryForMs?: number;
+  /** How long one attempt may take, on top of a poll's delay. Default 15,000. */
+  timeoutMs?: number;
+}
+
 /** The pause after the nth failure in a row: doubling from 100 ms to 5 s, with jitter. */
 export function backOffMs(failures: number): number {
   return Math.min(100 * 2 ** (failures - 1), 5000) * (0.5 + Math.random() / 2);

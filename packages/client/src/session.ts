@@ -1,6 +1,8 @@
 import { unlessAborted } from './abort';
 import { ConnectionError, RefusedError } from './errors';
-import { type Call, type Endpoint, Http } from './http';
+import { type Call, type Endpoint, Http, type SocketCall } from './http';
+import { type ClientCredentials, IdentityProvider } from './identity-provider';
+import type { SocketLine } from './socket-line';
 
 const MAX_TOKEN_ANSWER_BYTES = 64 * 1024;
 const RETRY_RENEWAL_MS = 5000;
@@ -18,21 +20,45 @@ export interface SessionOptions extends Endpoint {
   loginTimeoutMs?: number;
 }
 
+/** For the VIDaL and administration APIs, which take a token of the site's identity provider in place of a secret. */
+export interface SsoSessionOptions extends Omit<SessionOptions, 'username' | 'secret'> {
+  /** Gives the provider's access token, at each login; or the credentials to ask the provider for one. */
+  sso: (() => string | Promise<string>) | ClientCredentials;
+  /** Which account to act as, where the token fits several. */
+  account?: string;
+}
+
 /**
- * Single calls to a UCRM's Client or P2P API, under a token. The token is renewed ahead of time and beside the traffic,
+ * Single calls to any of a site's APIs, under a token. The token is renewed ahead of time and beside the traffic,
  * and once more if it is refused.
  */
 export class Session {
   private readonly http: Http;
   private readonly loginTimeoutMs: number;
-  private readonly basic: string;
+  private readonly loginPath: string = '/token';
+  private readonly proof: () => Promise<string>;
+  private readonly provider: IdentityProvider | undefined;
   private token: Token | undefined;
   private login: Promise<Token> | undefined;
 
-  constructor({ username, secret, loginTimeoutMs = 20_000, ...endpoint }: SessionOptions) {
-    this.http = new Http(endpoint);
+  constructor(options: SessionOptions | SsoSessionOptions) {
+    const { tls, dispatcher, loginTimeoutMs = 20_000 } = options;
+    this.http = new Http(options);
     this.loginTimeoutMs = loginTimeoutMs;
-    this.basic = `Basic ${Buffer.from(`${username}:${secret}`).toString('base64')}`;
+    const { sso, account } = options as Partial<SsoSessionOptions>;
+    if (!sso) {
+      const { username, secret } = options as SessionOptions;
+      this.proof = () => Promise.resolve(`Basic ${Buffer.from(`${username}:${secret}`).toString('base64')}`);
+      return;
+    }
+    if (account !== undefined) this.loginPath += `?account=${encodeURIComponent(account)}`;
+    if (typeof sso === 'function') {
+      this.proof = async () => `Bearer ${await sso()}`;
+      return;
+    }
+    const reach = sso.ca === undefined ? { ca: tls?.ca, dispatcher } : {};
+    const provider = (this.provider = new IdentityProvider({ ...sso, ...reach, timeoutMs: loginTimeoutMs }));
+    this.proof = async () => `Bearer ${(await provider.clientToken(sso.clientSecret)).accessToken}`;
   }
 
   /** Gets a token unless there is one. `call` does this by itself. */
@@ -41,20 +67,31 @@ export class Session {
   }
 
   /** The answer's JSON, or nothing for 204. */
-  async call(call: Call): Promise<unknown> {
-    const token = await this.usableToken(call.signal);
-    try {
-      return await this.http.call(call, `Bearer ${token.text}`);
-    } catch (error) {
-      if (!(error instanceof RefusedError) || error.status !== 401) throw error;
-      if (this.token === token) this.token = undefined;
-      return this.http.call(call, `Bearer ${(await this.usableToken(call.signal)).text}`);
-    }
+  call(call: Call): Promise<unknown> {
+    return this.authorized((authorization) => this.http.call(call, authorization), call.signal);
+  }
+
+  openSocket(call: SocketCall): Promise<SocketLine> {
+    return this.authorized((authorization) => this.http.openSocket(call, authorization), call.signal);
   }
 
   /** Ends the connections, and with them the requests in flight. */
-  close(): Promise<void> {
-    return this.http.close();
+  async close(): Promise<void> {
+    await Promise.all([this.http.close(), this.provider?.close()]);
+  }
+
+  private async authorized<Result>(
+    request: (authorization: string) => Promise<Result>,
+    signal?: AbortSignal,
+  ): Promise<Result> {
+    const token = await this.usableToken(signal);
+    try {
+      return await request(`Bearer ${token.text}`);
+    } catch (error) {
+      if (!(error instanceof RefusedError) || error.status !== 401) throw error;
+      if (this.token === token) this.token = undefined;
+      return request(`Bearer ${(await this.usableToken(signal)).text}`);
+    }
   }
 
   private async usableToken(signal?: AbortSignal): Promise<Token> {
@@ -75,8 +112,8 @@ export class Session {
 
   private async fetchToken(): Promise<Token> {
     const answer = await this.http.call(
-      { path: '/token', timeoutMs: this.loginTimeoutMs, maxBytes: MAX_TOKEN_ANSWER_BYTES },
-      this.basic,
+      { path: this.loginPath, timeoutMs: this.loginTimeoutMs, maxBytes: MAX_TOKEN_ANSWER_BYTES },
+      await this.proof(),
     );
     const text = (answer as { token?: unknown } | undefined)?.token;
     if (typeof text !== 'string' || !/^[!-~]+$/.test(text)) {

@@ -1,0 +1,62 @@
+import { createPrivateKey, createPublicKey, generateKeyPair, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { promisify } from 'node:util';
+import { type EncryptionKey, keyFault, type PublicKey, type RegistryEntry } from '@meldeweg/protocol';
+
+/** A public JWK to encrypt for. */
+export type RecipientKey = EncryptionKey | PublicKey;
+
+/** A private key, or its PEM or JWK text. */
+export type PrivateKey = KeyObject | string;
+
+const CURVES = ['prime256v1', 'secp384r1', 'secp521r1'];
+
+/** A new P-256 key as PKCS #8 PEM. `encryptionKeyOf` gives the half to publish. */
+export async function generateDecryptionKey(): Promise<string> {
+  const { privateKey } = await promisify(generateKeyPair)('ec', { namedCurve: 'P-256' });
+  return privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
+}
+
+/** Refuses a key that nothing can have been encrypted for. */
+export function readDecryptionKey(given: PrivateKey): KeyObject {
+  let key = given;
+  try {
+    if (typeof key === 'string') {
+      const isJwk = key.trimStart().startsWith('{');
+      key = createPrivateKey(isJwk ? { key: JSON.parse(key) as JsonWebKey, format: 'jwk' } : key);
+    }
+  } catch {
+    throw new TypeError('the decryption key is not an unencrypted private key in PEM or JWK form');
+  }
+  const fits = key.asymmetricKeyType === 'rsa' || CURVES.includes(key.asymmetricKeyDetails?.namedCurve ?? '');
+  if (key.type !== 'private' || !fits) {
+    throw new TypeError('the decryption key must be a private key: RSA, or on P-256, P-384 or P-521');
+  }
+  return key;
+}
+
+/** The registry's form of the public half of an elliptic-curve key. */
+export function encryptionKeyOf(decryptionKey: PrivateKey): EncryptionKey {
+  const { kty, crv, x, y } = createPublicKey(readDecryptionKey(decryptionKey)).export({ format: 'jwk' });
+  if (kty !== 'EC') throw new TypeError('an RSA key is published as the signing key, not as the encryption key');
+  return { kty, crv, x, y } as EncryptionKey;
+}
+
+/** The key to encrypt for an entry with. A broken `encryptionKey` is not passed over: its owner may not hold the other. */
+export function recipientKeyOf(
+  entry: Pick<RegistryEntry, 'key' | 'encryptionKey'> | undefined,
+): { key: RecipientKey } | { fault: string } {
+  if (!entry) return { fault: 'is not in the registry' };
+  const key = entry.encryptionKey ?? entry.key;
+  if (!key) return { fault: 'has no key in the registry' };
+  if (key.kty === 'RSA') return keyFault(key) ? { fault: 'has an RSA key that is too short or broken' } : { key };
+  try {
+    importRecipientKey(key);
+    return { key };
+  } catch {
+    return { fault: 'has an encryptionKey that is not a point on its curve' };
+  }
+}
+
+export function importRecipientKey(key: RecipientKey): KeyObject {
+  return createPublicKey({ key, format: 'jwk' });
+}

@@ -1,0 +1,54 @@
+import type { Group, VidalBody } from '@meldeweg/protocol';
+import type { RequestOptions } from '../client';
+import type { VidalApi } from './api';
+
+/** The groups that an endpoint owns, is in, or is invited to. */
+export class Groups {
+  constructor(private readonly api: VidalApi) {}
+
+  list({ signal }: RequestOptions = {}): Promise<Group[]> {
+    return this.api.call('listGroups', { signal });
+  }
+
+  get(group: string, { signal }: RequestOptions = {}): Promise<Group> {
+    return this.api.call('getGroup', { group, signal });
+  }
+
+  /** Invites its members. It is not tried again, since that could form a second group. */
+  create(body: VidalBody<'createGroup'>, { signal }: RequestOptions = {}): Promise<Group> {
+    return this.api.callOnce('createGroup', { body, signal });
+  }
+
+  /** Replaces its name, purpose, openness and lifetime. */
+  change(group: string, body: VidalBody<'changeGroup'>, { signal }: RequestOptions = {}): Promise<Group> {
+    return this.api.call('changeGroup', { group, body, signal });
+  }
+
+  delete(group: string, { signal }: RequestOptions = {}): Promise<void> {
+    return this.api.remove('deleteGroup', { group, signal });
+  }
+
+  /** Accepts an invitation, or joins an open group. */
+  join(group: string, { signal }: RequestOptions = {}): Promise<Group> {
+    return this.api.call('joinGroup', { group, signal });
+  }
+
+  /** Also declines an invitation. */
+  leave(group: string, options?: RequestOptions): Promise<void> {
+    return this.removeMember(group, this.api.oid, options);
+  }
+
+  /** Invites a participant, or changes a member's rights. */
+  putMember(
+    group: string,
+    member: string,
+    body: VidalBody<'putMember'> = {},
+    { signal }: RequestOptions = {},
+  ): Promise<void> {
+    return this.api.call('putMember', { group, member, body, signal });
+  }
+
+  removeMember(group: string, member: string, { signal }: RequestOptions = {}): Promise<void> {
+    return this.api.remove('deleteMember', { group, member, signal });
+  }
+}

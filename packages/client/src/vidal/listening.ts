@@ -1,0 +1,108 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MAX_DELAY_SECONDS, type ReceiveRequest, type VidalBody, type VidalDelivery } from '@meldeweg/protocol';
+import { type HandledMessages, Listener, type LoopOptions, type Mailboxes } from '../listener';
+import type { VidalApi } from './api';
+import type { IncomingVidalMessage } from './incoming';
+import { isPingOrPong, type PingHandler, pongFor } from './pings';
+import { Presence, type PresenceOptions } from './presence';
+import type { Sender } from './sender';
+import { SocketReader } from './socket-reader';
+
+/** A site that ends every reading at once must not be asked without pause. */
+const MIN_EMPTY_ROUND_MS = 250;
+
+export type Poll = VidalBody<'receive'>;
+
+export interface VidalListenOptions
+  extends LoopOptions<VidalDelivery, IncomingVidalMessage>, Omit<PresenceOptions, 'onError'> {
+  /** Default `poll`. */
+  transport?: 'poll' | 'socket';
+  /** Default `inbox`. Reading the sent box registers no instance. */
+  box?: Poll['box'];
+  /** Hears each ping before it is answered. */
+  onPing?: PingHandler;
+}
+
+type Open = Mailboxes<VidalDelivery, IncomingVidalMessage>['open'];
+
+/** A single attempt. */
+export async function poll(api: VidalApi, body: Poll, signal?: AbortSignal): Promise<VidalDelivery[]> {
+  return (await api.attempt('receive', { body, signal, delaySeconds: body.maxDelay ?? MAX_DELAY_SECONDS })).messages;
+}
+
+/** One endpoint's side of the receive loop: its instance, its poll or socket, and its answers to pings. */
+export class Listening implements Mailboxes<VidalDelivery, IncomingVidalMessage> {
+  private readonly presence: Presence | undefined;
+  private readonly socket: SocketReader | undefined;
+  private readonly reading: Poll;
+  private doubtsRegistration = false;
+
+  constructor(
+    private readonly api: VidalApi,
+    private readonly sender: Sender,
+    private readonly openMessage: Open,
+    private readonly options: VidalListenOptions,
+  ) {
+    const { box, maxMessages, transport } = options;
+    this.presence = box === 'sent' ? undefined : new Presence(api, options);
+    this.reading = { box, maxMessages, instance: this.presence?.instance };
+    this.socket = transport === 'socket' ? new SocketReader(api, this.reading) : undefined;
+  }
+
+  async run(): Promise<void> {
+    const { box, handled } = this.options;
+    const listener = new Listener(this, {
+      ...this.options,
+      destinations: [this.api.oid],
+      handled: box === 'sent' && handled ? apartFromInbox(handled) : handled,
+    });
+    try {
+      await listener.run();
+    } finally {
+      this.socket?.close();
+      await this.presence?.end();
+    }
+  }
+
+  async receive({ maxDelay = MAX_DELAY_SECONDS }: ReceiveRequest, signal?: AbortSignal): Promise<VidalDelivery[]> {
+    await this.presence?.begin(signal);
+    if (this.doubtsRegistration) await this.presence?.beat(signal);
+    // A reading that fails or ends before its time may mean that the instance is gone.
+    this.doubtsRegistration = true;
+    const start = performance.now();
+    const deliveries = await (this.socket?.receive(signal) ?? poll(this.api, { ...this.reading, maxDelay }, signal));
+    const tookMs = performance.now() - start;
+    this.doubtsRegistration = deliveries.length === 0 && (!!this.socket || tookMs < maxDelay * 900);
+    if (deliveries.length === 0 && tookMs < MIN_EMPTY_ROUND_MS) {
+      await sleep(MIN_EMPTY_ROUND_MS - tookMs, undefined, { signal });
+    }
+    return deliveries;
+  }
+
+  /** By request also beside a socket, which may have closed while the message was handled. */
+  async commit(destination: string, sequenceId: number): Promise<void> {
+    await this.api.attempt('commit', { body: { box: this.options.box, destination, sequenceId } });
+    this.socket?.committed(destination, sequenceId);
+  }
+
+  async open(delivery: VidalDelivery, signal?: AbortSignal): ReturnType<Open> {
+    if (!isPingOrPong(delivery)) return this.openMessage(delivery, signal);
+    if (this.options.box !== 'sent') await this.answer(delivery, signal);
+    return undefined;
+  }
+
+  /** Tries once. Its caller waits for seconds only, and a ping must never hold up a mailbox. */
+  private async answer(ping: VidalDelivery, signal?: AbortSignal): Promise<void> {
+    try {
+      const pong = await pongFor(ping, this.options.onPing);
+      if (pong) await this.api.attempt('send', { body: (await this.sender.prepare(pong, signal)).message, signal });
+    } catch (error) {
+      if (!signal?.aborted) this.options.onError?.(error, ping);
+    }
+  }
+}
+
+/** A message to oneself is in both boxes under one id. */
+function apartFromInbox(handled: HandledMessages): HandledMessages {
+  return { has: (key) => handled.has(`sent ${key}`), add: (key) => handled.add(`sent ${key}`) };
+}

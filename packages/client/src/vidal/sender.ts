@@ -1,0 +1,172 @@
+import { type KeyObject, randomUUID } from 'node:crypto';
+import {
+  destinationsOf,
+  type Form,
+  messageTypeOf,
+  PLATFORM_APP,
+  type SendReport,
+  type SignatureForm,
+  signEnvelope,
+  signMessage,
+  ucriPayloadOf,
+  type VidalMessage,
+} from '@meldeweg/protocol';
+import { LRUCache } from 'lru-cache';
+import { EncryptionError, withMessageId } from '../errors';
+import type { VidalApi } from './api';
+import { type OutgoingContent, toContent } from './content';
+import { encryptionKeyOf, generateDecryptionKey } from './encryption/keys';
+import { encryptMessage } from './encryption/message';
+import { timedId, timestampOf } from './message-id';
+import { recipientKeys } from './recipient-keys';
+
+const MAX_NAMED = 20;
+
+export interface Encryption {
+  /** JSON pointers to the values to encrypt. Without them, the whole payload is. */
+  attributes?: string[];
+  /** Send to the others, in place of failing, if a recipient has no usable key. */
+  leaveOutKeyless?: boolean;
+}
+
+export interface OutgoingVidalMessage
+  extends
+    OutgoingContent,
+    Omit<VidalMessage, keyof OutgoingContent | 'source' | 'encoding' | 'signature' | 'ucriSignatures'> {
+  /** The endpoint's OID by default; or an address behind it. */
+  source?: string;
+  encrypt?: boolean | Encryption;
+}
+
+/** A message that is encrypted and signed. It is plain data, and can be stored to be sent again. */
+export interface PreparedMessage {
+  message: VidalMessage & { messageId: string };
+  /** Of an encrypted message: whom it is encrypted for, and whom not for want of a key. */
+  readers?: { included: string[]; leftOut: string[] };
+}
+
+export interface SentReport extends SendReport {
+  /** Of an encrypted message: those who cannot read it. */
+  leftOut?: string[];
+}
+
+type Draft = PreparedMessage['message'];
+
+/** Takes a message through encryption and signing to the site. */
+export class Sender {
+  /** Of the addresses that were lately seen to be one participant each. */
+  private readonly forms = new LRUCache<string, Form>({ max: 10_000, ttl: 60_000 });
+
+  constructor(
+    private readonly api: VidalApi,
+    private readonly signing: { key: KeyObject; form?: SignatureForm } | undefined,
+  ) {}
+
+  async prepare(outgoing: OutgoingVidalMessage, signal?: AbortSignal): Promise<PreparedMessage> {
+    const {
+      encrypt,
+      source = this.api.oid,
+      messageId = this.signing ? timedId() : randomUUID(),
+      ...members
+    } = outgoing;
+    const draft: Draft = { ...members, ...toContent(outgoing), source, messageId };
+    if (encrypt) return this.encrypt(draft, encrypt === true ? {} : encrypt, signal);
+    if (!this.signing || !this.needsCheck(draft)) return { message: await this.sign(draft, this.knownUcri2(draft)) };
+    const plan = await this.api.call('check', { body: draft, signal });
+    return { message: await this.sign(resolved(draft, plan), inFormUcri2(plan)) };
+  }
+
+  /** Every attempt carries the same bytes. */
+  async submit(as: 'send' | 'check', { message, readers }: PreparedMessage, signal?: AbortSignal): Promise<SentReport> {
+    const report = await this.api.call(as, { body: message, signal }).catch((error) => {
+      throw as === 'send' ? withMessageId(error, message.messageId) : error;
+    });
+    for (const { oid, form } of report.recipients) this.forms.set(oid, form);
+    if (!readers) return report;
+    // Somebody may have joined a group since its keys were fetched.
+    const included = new Set(readers.included);
+    const unforeseen = report.recipients.map(({ oid }) => oid).filter((oid) => !included.has(oid));
+    return { ...report, leftOut: [...new Set([...readers.leftOut, ...unforeseen])] };
+  }
+
+  /** Whether only the site can tell what there is to sign. */
+  private needsCheck(draft: Draft): boolean {
+    const addresses = addressesOf(draft);
+    if (addresses.some((address) => address.startsWith('@'))) return true;
+    // Whoever takes the platform's own app is an endpoint.
+    if (!ucriPayloadOf(draft) || messageTypeOf(draft)?.appId === PLATFORM_APP.appId) return false;
+    return !addresses.every((address) => this.forms.has(address));
+  }
+
+  private knownUcri2(draft: Draft): string[] {
+    return addressesOf(draft).filter((address) => this.forms.get(address, { allowStale: true }) === 'ucri2');
+  }
+
+  private async encrypt(draft: Draft, options: Encryption, signal?: AbortSignal): Promise<PreparedMessage> {
+    // The site must not see the clear text, so it is asked about a ciphertext that nobody can read.
+    const standIn = await encryptMessage(draft, [encryptionKeyOf(await generateDecryptionKey())], options.attributes);
+    const plan = await this.api.call('check', { body: standIn, signal });
+    const recipients = [...plan.recipients.map(({ oid }) => oid), ...mayHaveRoomSoon(plan)];
+    const readers = new Set(draft.keepCopy ? [...recipients, draft.source] : recipients);
+    const { keys, faults } = await recipientKeys(this.api, [...readers], signal);
+    const lacksOwnKey = draft.keepCopy && faults.has(draft.source);
+    if (faults.size > 0 && (!options.leaveOutKeyless || lacksOwnKey || !recipients.some((oid) => keys.has(oid)))) {
+      throw keyless(faults);
+    }
+    const addressed = destinationsOf(resolved(draft, plan)).filter(({ address }) => !faults.has(address));
+    const encrypted = await encryptMessage(
+      { ...draft, destinations: addressed },
+      [...keys.values()],
+      options.attributes,
+    );
+    const ucri2 = inFormUcri2(plan).filter((oid) => keys.has(oid));
+    return {
+      message: await this.sign(encrypted, ucri2),
+      readers: { included: [...keys.keys()], leftOut: [...faults.keys()] },
+    };
+  }
+
+  private async sign(draft: Draft, ucri2Recipients: string[]): Promise<Draft> {
+    if (!this.signing) return draft;
+    const { key, form } = this.signing;
+    const message = { ...draft, timestamp: draft.timestamp ?? timestampOf(draft.messageId) };
+    const signature = await signMessage(message, key);
+    const payload = ucriPayloadOf(message);
+    if (!payload || ucri2Recipients.length === 0) return { ...message, signature };
+    const signFor = async (oid: string) =>
+      [oid, await signEnvelope({ source: message.source, destinations: [oid], payload }, key, form)] as const;
+    return {
+      ...message,
+      signature,
+      ucriSignatures: Object.fromEntries(await Promise.all(ucri2Recipients.map(signFor))),
+    };
+  }
+}
+
+function addressesOf(draft: Draft): string[] {
+  return destinationsOf(draft).map(({ address }) => address);
+}
+
+/** The registry's names are left out, for they may be longer than a sender may write them. */
+function resolved(draft: Draft, plan: SendReport): Draft {
+  const given = destinationsOf(draft);
+  return {
+    ...draft,
+    destinations: plan.destinations.map((destination, index) => ({ ...destination, name: given[index]?.name })),
+  };
+}
+
+function inFormUcri2(plan: SendReport): string[] {
+  return [...plan.recipients.filter(({ form }) => form === 'ucri2').map(({ oid }) => oid), ...mayHaveRoomSoon(plan)];
+}
+
+/** The message is made fit for these too, so that it can be sent again as it is. */
+function mayHaveRoomSoon(plan: SendReport): string[] {
+  return plan.refused.filter(({ code }) => code === 'full').map(({ address }) => address);
+}
+
+function keyless(faults: Map<string, string>): EncryptionError {
+  const named = [...faults].slice(0, MAX_NAMED).map(([oid, fault]) => `${oid} ${fault}`);
+  if (faults.size > MAX_NAMED) named.push(`${faults.size - MAX_NAMED} more have no usable key`);
+  return new EncryptionError(`cannot encrypt, so nothing was sent: ${named.join('; ')}`, [...faults.keys()]);
+}
