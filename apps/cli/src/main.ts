@@ -21,7 +21,7 @@ async function main(): Promise<number> {
 async function report(error: unknown, json: boolean): Promise<void> {
   const unsure = error instanceof ClientError && error.retryable ? error.messageId : undefined;
   if (json) {
-    const body = error instanceof RefusedError ? error.body : undefined;
+    const body = error instanceof RefusedError ? { ...error.body, problem: error.problem } : undefined;
     await print(JSON.stringify({ error: { message: messageOf(error), ...body, messageId: unsure } })).catch(
       () => undefined,
     );

@@ -40,17 +40,24 @@ export function siteOptions(command: Command): Command {
     .addOption(new Option('--host <address>', 'the address for every port to listen on').env('MELDEWEG_HOST'));
 }
 
+export function profileOption(): Option {
+  return new Option('-p, --profile <file>', 'a YAML or JSON file with these settings, as init writes it').env(
+    'MELDEWEG_PROFILE',
+  );
+}
+
 export function connectionOptions(command: Command): Command {
-  return command
+  command
     .optionsGroup('Connection (a flag overrides the profile):')
-    .addOption(
-      new Option('-p, --profile <file>', 'a YAML or JSON file with these settings, as init writes it').env(
-        'MELDEWEG_PROFILE',
-      ),
-    )
+    .addOption(profileOption())
     .option('--url <url>', "the API's address; for the usual path, its host and port will do")
     .option('--username <name>', "the account's name")
-    .option('--secret-file <file>', "a file with the account's secret; or set MELDEWEG_SECRET")
+    .option('--secret-file <file>', "a file with the account's secret; or set MELDEWEG_SECRET");
+  return reachOptions(command);
+}
+
+export function reachOptions(command: Command): Command {
+  return command
     .option('--ca <file>', "the authority of the server's certificate (PEM)")
     .option('--cert <file>', 'a client certificate for mTLS (PEM)')
     .option('--key <file>', 'its key (PEM)')

@@ -1,16 +1,37 @@
-import { type ClientOptions, UcriClient } from '@meldeweg/client';
-import { CLIENT_API_PATH, PLAIN_OID_PATTERN, readSigningKey } from '@meldeweg/protocol';
+import type { KeyObject } from 'node:crypto';
+import {
+  type ClientOptions,
+  type ProviderOptions,
+  readDecryptionKey,
+  type SsoSessionOptions,
+  UcriClient,
+} from '@meldeweg/client';
+import { CLIENT_API_PATH, PLAIN_OID_PATTERN, readSigningKey, Section } from '@meldeweg/protocol';
 import {
   messageOf,
   PemSetting,
   readTextFile,
   Secret,
   SecretSetting,
+  type SecretSource,
   SettingsDocument,
   SetupError,
   readSecretFile,
 } from '@meldeweg/service';
-import { Type } from '@sinclair/typebox';
+import { type Static, Type } from '@sinclair/typebox';
+import { TokenFile } from './token-file';
+
+const DecryptionKey = PemSetting('Decrypts what is received; or a list of the present key and those before it.');
+
+const SsoSchema = Section({
+  issuer: Type.String({ format: 'uri', pattern: '^https://', expected: 'an https:// address' }),
+  clientId: Type.String({ minLength: 1 }),
+  clientSecret: Type.Optional(SecretSetting('For a program. A person runs `meldeweg login` instead.')),
+  scope: Type.Optional(Type.String()),
+  resource: Type.Optional(Type.String()),
+  ca: Type.Optional(PemSetting("The authority of the provider's certificate; the site's by default.")),
+  account: Type.Optional(Type.String({ description: 'Which account to act as, where several fit.' })),
+});
 
 const ProfileSchema = Type.Object(
   {
@@ -18,7 +39,15 @@ const ProfileSchema = Type.Object(
     oid: Type.Optional(Type.String({ pattern: PLAIN_OID_PATTERN })),
     username: Type.Optional(Type.String()),
     secret: Type.Optional(SecretSetting("The account's secret.")),
+    sso: Type.Optional(SsoSchema),
     signingKey: Type.Optional(PemSetting('Signs what is sent.')),
+    decryptionKey: Type.Optional(
+      Type.Unsafe<SecretSource | SecretSource[]>({
+        ...DecryptionKey,
+        type: ['string', 'object', 'array'],
+        items: DecryptionKey,
+      }),
+    ),
     ca: Type.Optional(PemSetting('The authority of the server certificate.')),
     cert: Type.Optional(PemSetting('The client certificate, for mTLS.')),
     key: Type.Optional(PemSetting('Its key.')),
@@ -32,6 +61,7 @@ export interface ConnectionOptions {
   username?: string;
   secretFile?: string;
   signingKey?: string;
+  decryptionKey?: string[];
   ca?: string;
   cert?: string;
   key?: string;
@@ -39,36 +69,96 @@ export interface ConnectionOptions {
   retry?: number;
 }
 
-/** What a client needs, from the flags, else from the profile. */
+/** The settings of a connection: from the flags, else from the profile. A secret is read only when it is asked for. */
+export class Profile {
+  private readonly document: SettingsDocument<typeof ProfileSchema> | undefined;
+  private readonly file: Static<typeof ProfileSchema>;
+
+  constructor(private readonly flags: ConnectionOptions) {
+    this.document = flags.profile === undefined ? undefined : new SettingsDocument(flags.profile, ProfileSchema);
+    this.file = this.document?.value ?? {};
+  }
+
+  get oid(): string | undefined {
+    return this.file.oid;
+  }
+
+  connection(apiPath: string): Pick<ClientOptions, 'url' | 'tls' | 'retryForMs'> {
+    const { retry } = this.flags;
+    const url = needed(this.flags.url ?? this.file.url, '--url');
+    if (!/^https?:\/\//.test(url) || !URL.canParse(url))
+      throw new SetupError('the URL must start with https:// or http://');
+    return {
+      url: new URL(url).pathname === '/' ? new URL(apiPath, url).href : url,
+      tls: { ca: this.pem('ca'), cert: this.pem('cert'), key: this.pem('key') },
+      retryForMs: retry === undefined ? undefined : retry * 1000,
+    };
+  }
+
+  password(): Pick<ClientOptions, 'username' | 'secret'> {
+    const { flags, file } = this;
+    if (file.sso && !(flags.username ?? file.username)) {
+      throw new SetupError('the UCRI2 API has no single sign-on: give --username and its secret');
+    }
+    const username = needed(flags.username ?? file.username, '--username');
+    const secret =
+      flags.secretFile === undefined
+        ? process.env.MELDEWEG_SECRET || this.secret(['secret'], file.secret)?.read()
+        : readSecretFile(flags.secretFile);
+    return { username, secret: needed(secret, '--secret-file or MELDEWEG_SECRET') };
+  }
+
+  /** For an API that has single sign-on. `--username` passes the profile's `sso` over. */
+  credentials(): Pick<ClientOptions, 'username' | 'secret'> | Pick<SsoSessionOptions, 'sso' | 'account'> {
+    const signOn = this.flags.username === undefined ? this.signOn() : undefined;
+    if (!signOn) return this.password();
+    const { provider, tokenFile, clientSecret, account } = signOn;
+    return { sso: clientSecret ? { ...provider, clientSecret: clientSecret.read() } : () => tokenFile.read(), account };
+  }
+
+  signOn() {
+    const { document, file } = this;
+    if (!document || !file.sso) return undefined;
+    const { clientSecret, ca, account, ...names } = file.sso;
+    const provider: ProviderOptions = { ...names, ca: this.pemAt(['sso', 'ca'], ca)?.read() ?? this.pem('ca') };
+    const tokenFile = new TokenFile(document.file, names);
+    return { provider, tokenFile, clientSecret: this.secret(['sso', 'clientSecret'], clientSecret), account };
+  }
+
+  signingKey(): KeyObject | undefined {
+    const text = this.pem('signingKey');
+    return text === undefined ? undefined : keyFrom(text, readSigningKey);
+  }
+
+  decryptionKeys(): KeyObject[] {
+    const paths = this.flags.decryptionKey;
+    if (paths) return paths.map((path) => keyFrom(readTextFile(path), readDecryptionKey));
+    return [this.file.decryptionKey ?? []]
+      .flat()
+      .flatMap((source) => this.pemAt(['decryptionKey'], source)?.readAs(readDecryptionKey) ?? []);
+  }
+
+  private pem(name: 'signingKey' | 'ca' | 'cert' | 'key'): string | undefined {
+    const path = this.flags[name];
+    return path === undefined ? this.pemAt([name], this.file[name])?.read() : readTextFile(path);
+  }
+
+  private pemAt(path: string[], source: SecretSource | undefined): Secret | undefined {
+    return this.document && source ? Secret.pem(this.document, path, source) : undefined;
+  }
+
+  private secret(path: string[], source: SecretSource | undefined): Secret | undefined {
+    return this.document && source ? new Secret(this.document, path, source) : undefined;
+  }
+}
+
+/** What a client of the UCRI2 API needs. */
 export function clientOptions(
   flags: ConnectionOptions,
   apiPath: string = CLIENT_API_PATH,
 ): ClientOptions & { oid?: string } {
-  const document = flags.profile === undefined ? undefined : new SettingsDocument(flags.profile, ProfileSchema);
-  const profile = document?.value ?? {};
-  const pem = (name: 'signingKey' | 'ca' | 'cert' | 'key') => {
-    const [path, source] = [flags[name], profile[name]];
-    if (path !== undefined) return readTextFile(path);
-    return document && source && Secret.pem(document, [name], source).read();
-  };
-  const secret =
-    flags.secretFile === undefined
-      ? process.env.MELDEWEG_SECRET ||
-        (document && profile.secret && new Secret(document, ['secret'], profile.secret).read())
-      : readSecretFile(flags.secretFile);
-
-  const url = needed(flags.url ?? profile.url, '--url');
-  if (!/^https?:\/\//.test(url) || !URL.canParse(url))
-    throw new SetupError('the URL must start with https:// or http://');
-  return {
-    url: new URL(url).pathname === '/' ? new URL(apiPath, url).href : url,
-    username: needed(flags.username ?? profile.username, '--username'),
-    secret: needed(secret, '--secret-file or MELDEWEG_SECRET'),
-    signingKey: signingKeyOf(pem('signingKey')),
-    tls: { ca: pem('ca'), cert: pem('cert'), key: pem('key') },
-    retryForMs: flags.retry === undefined ? undefined : flags.retry * 1000,
-    oid: profile.oid,
-  };
+  const profile = new Profile(flags);
+  return { ...profile.connection(apiPath), ...profile.password(), signingKey: profile.signingKey(), oid: profile.oid };
 }
 
 /** Runs one command's work with a client, and the profile's OID if it has one. */
@@ -90,9 +180,9 @@ export function needed(value: string | undefined, flag: string): string {
   return value;
 }
 
-function signingKeyOf(text: string | undefined) {
+function keyFrom(text: string, read: (text: string) => KeyObject): KeyObject {
   try {
-    return text === undefined ? undefined : readSigningKey(text);
+    return read(text);
   } catch (error) {
     throw new SetupError(messageOf(error));
   }

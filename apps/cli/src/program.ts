@@ -3,6 +3,7 @@ import { Argument, Command, Option } from 'commander';
 import { addAdminCommands } from './admin/commands';
 import { demo } from './commands/demo';
 import { init } from './commands/init';
+import { addLoginCommand } from './commands/login';
 import { participants } from './commands/participants';
 import { partnerCheck } from './commands/partner-check';
 import { receive } from './commands/receive';
@@ -20,6 +21,7 @@ import {
 } from './options';
 import { SERVICE_NAMES } from './site/services';
 import { print } from './terminal';
+import { addVidalCommands } from './vidal/commands';
 
 export function program(): Command {
   const meldeweg = new Command('meldeweg')
@@ -29,6 +31,8 @@ export function program(): Command {
     .addHelpText('after', examples('demo', 'init trial && meldeweg up --config trial/meldeweg.yaml'));
   addSiteCommands(meldeweg.commandsGroup('Run a site:'));
   addClientCommands(meldeweg.commandsGroup('Talk to a site:'));
+  addVidalCommands(meldeweg.command('vidal').description('Be an endpoint of the VIDaL Lageplattform'));
+  addLoginCommand(meldeweg);
   addAdminCommands(meldeweg.command('admin').description('Administer a running site'));
   return meldeweg;
 }

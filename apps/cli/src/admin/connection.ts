@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ADMIN_API_PATH, type AnswerOf, type OperationName, OPERATIONS, type ParametersOf } from '@meldeweg/admin-api';
 import { ClientError, Session } from '@meldeweg/client';
 import { type Operation, pathOf, takesCsv } from '@meldeweg/protocol';
-import { clientOptions, type ConnectionOptions } from '../profile';
+import { type ConnectionOptions, Profile } from '../profile';
 
 export type AdminCall = <Name extends OperationName>(
   name: Name,
@@ -15,8 +15,9 @@ export async function withAdmin<Result>(
   flags: ConnectionOptions,
   work: (call: AdminCall) => Promise<Result>,
 ): Promise<Result> {
-  const { retryForMs = 0, ...options } = clientOptions(flags, ADMIN_API_PATH);
-  const session = new Session(options);
+  const profile = new Profile(flags);
+  const { retryForMs = 0, ...connection } = profile.connection(ADMIN_API_PATH);
+  const session = new Session({ ...connection, ...profile.credentials() });
   try {
     await logIn(session, performance.now() + retryForMs);
     return await work(

@@ -1,8 +1,7 @@
 import type { ReceivedEnvelope, UcriClient, Verification } from '@meldeweg/client';
-import { MAX_DELAY_SECONDS, parseJson } from '@meldeweg/protocol';
-import { messageOf } from '@meldeweg/service';
+import { parseJson } from '@meldeweg/protocol';
 import { type ConnectionOptions, needed, withClient } from '../profile';
-import { stopSignal } from '../site/foreground';
+import { describeTrust, firstMessages, following, type Show } from '../receiving';
 import { print, printable } from '../terminal';
 
 export interface ReceiveOptions extends ConnectionOptions {
@@ -14,26 +13,26 @@ export interface ReceiveOptions extends ConnectionOptions {
   json?: boolean;
 }
 
-type Show = (envelope: ReceivedEnvelope, verification: Verification) => Promise<void>;
+type ShowEnvelope = Show<ReceivedEnvelope, Verification>;
 
 export function receive(options: ReceiveOptions): Promise<void> {
   return withClient(options, (client, oid) => {
     const destinations = options.oid ?? [needed(oid, '--oid')];
-    const show: Show = (envelope, verification) =>
+    const show: ShowEnvelope = (envelope, verification) =>
       options.json ? print(JSON.stringify({ ...envelope, verification })) : print(...describe(envelope, verification));
     return (options.follow ? follow : once)(client, destinations, show, options);
   });
 }
 
-async function once(client: UcriClient, destinations: string[], show: Show, options: ReceiveOptions): Promise<void> {
-  const until = performance.now() + options.wait * 1000;
-  let envelopes: ReceivedEnvelope[];
-  do {
-    const maxDelay = Math.min(Math.max(Math.ceil((until - performance.now()) / 1000), 0), MAX_DELAY_SECONDS);
-    envelopes = await client.receive({ destinations, maxMessages: options.max, maxDelay });
-  } while (envelopes.length === 0 && performance.now() < until - 100);
-
-  if (envelopes.length === 0 && !options.json) console.error('Nothing is waiting.');
+async function once(
+  client: UcriClient,
+  destinations: string[],
+  show: ShowEnvelope,
+  options: ReceiveOptions,
+): Promise<void> {
+  const envelopes = await firstMessages(options, (maxDelay) =>
+    client.receive({ destinations, maxMessages: options.max, maxDelay }),
+  );
   const last = new Map<string, number>();
   for (const envelope of envelopes) {
     await show(envelope, await client.verify(envelope));
@@ -42,34 +41,26 @@ async function once(client: UcriClient, destinations: string[], show: Show, opti
   if (!options.peek) for (const [destination, sequenceId] of last) await client.commit(destination, sequenceId);
 }
 
-async function follow(client: UcriClient, destinations: string[], show: Show, options: ReceiveOptions): Promise<void> {
-  const done = new AbortController();
-  stopSignal().addEventListener('abort', () => done.abort());
-  process.stdout.once('error', () => done.abort());
-  let shown = 0;
-  const showAndCount: Show = async (envelope, verification) => {
-    await show(envelope, verification);
-    if (++shown === options.max) done.abort();
-  };
+async function follow(
+  client: UcriClient,
+  destinations: string[],
+  show: ShowEnvelope,
+  options: ReceiveOptions,
+): Promise<void> {
+  const { showAndCount, ...loop } = following(show, options.max);
   await client.listen({
     destinations,
-    signal: done.signal,
+    ...loop,
     onMessage: ({ envelope, signed }) => showAndCount(envelope, { trusted: true, signed }),
     onUntrusted: (envelope, cause) => showAndCount(envelope, { trusted: false, cause }),
-    onError: (error) => console.error(`trying again: ${printable(messageOf(error))}`),
   });
 }
 
 function describe(envelope: ReceivedEnvelope, verification: Verification): string[] {
   const { sequenceId, source, destination, messageId, sentDate, description, payload } = envelope;
-  const trust = verification.trusted
-    ? verification.signed
-      ? 'signed'
-      : 'unsigned'
-    : `NOT TRUSTED: ${verification.cause}`;
   const parsed = parseJson(payload.data);
   const heading = [
-    `#${sequenceId} from ${source} to ${destination} (${trust})`,
+    `#${sequenceId} from ${source} to ${destination} (${describeTrust(verification)})`,
     `${payload.appId} ${payload.appVersion} ${payload.schemaId}, id ${messageId}, sent ${sentDate}`,
     ...(description === undefined ? [] : [JSON.stringify(description)]),
   ];

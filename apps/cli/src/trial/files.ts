@@ -18,7 +18,7 @@ export interface TrialOptions {
   link?: { authority: Identity; partner: { oid: string; port: number }; secretHere: string; secretThere: string };
 }
 
-const newSecret = () => `${randomBytes(24).toString('base64url')}\n`;
+export const newSecret = () => `${randomBytes(24).toString('base64url')}\n`;
 const TECH_SUPPORT = { phone: '+49 000 0', 'e-mail': 'support@example.org' };
 
 /** The files of a trial site and its control rooms, by their paths. */
@@ -112,7 +112,7 @@ function names(systemName: string, operatorShortName: string) {
   return { systemName, operatorName: 'Trial', operatorShortName, techSupport: TECH_SUPPORT };
 }
 
-function yaml(value: object, comment: string): string {
+export function yaml(value: object, comment: string): string {
   const document = new Document(value, { aliasDuplicateObjects: false });
   document.commentBefore = ` ${comment}`;
   visit(document, {
@@ -134,6 +134,6 @@ export function writeFiles(folder: string, files: Map<string, string>): void {
     const isSecret = path.startsWith('secrets/');
     mkdirSync(folder, { recursive: true });
     mkdirSync(dirname(join(folder, path)), { recursive: true, mode: isSecret ? 0o700 : 0o755 });
-    writeFileSync(join(folder, path), content, { flag: 'wx', mode: isSecret ? 0o600 : 0o644 });
+    writeFileSync(join(folder, path), content, { flag: 'wx', flush: true, mode: isSecret ? 0o600 : 0o644 });
   }
 }

@@ -1,0 +1,140 @@
+import { createReadStream } from 'node:fs';
+import { type OutgoingVidalMessage, type Problem, RefusedError, type SentReport } from '@meldeweg/client';
+import { type Ack, MAX_LIFETIME_SECONDS, MAX_PRIORITY, MAX_VIDAL_BODY_BYTES } from '@meldeweg/protocol';
+import { messageOf, SetupError } from '@meldeweg/service';
+import { type Command, Option } from 'commander';
+import { examples, oid, repeated, wholeNumber } from '../options';
+import { print, printable } from '../terminal';
+import { type EndpointOptions, endpointOptions, withEndpoint } from './connection';
+import { kindOf } from './file-kind';
+
+type Passed = 'typeVersion' | 'priority' | 'lifetime' | 'description' | 'messageId' | 'secure' | 'keepCopy';
+
+interface SendOptions extends EndpointOptions, Pick<OutgoingVidalMessage, Passed> {
+  to: string[];
+  from?: string;
+  type?: string;
+  contentType?: string;
+  ack?: Ack;
+  tag?: string[];
+  reference?: string[];
+  validate?: boolean;
+  strict?: boolean;
+  dryRun?: boolean;
+  encrypt?: boolean;
+  encryptAttribute?: string[];
+  leaveOutKeyless?: boolean;
+}
+
+export function addSendCommand(vidal: Command): void {
+  const many = repeated(String);
+  const command = vidal
+    .command('send')
+    .summary('Send a file')
+    .description('Send a file with its bytes unchanged. Exits with 1 if any recipient is refused.')
+    .argument('<file>', 'any file; - reads standard input')
+    .requiredOption('--to <address>', 'the OID of an endpoint or group, OID.* or @alias; may be repeated', many)
+    .option('--from <oid>', 'an address behind the endpoint, as the sender', oid)
+    .option('--type <name>', 'such as cap or <app>/<message>; by default cap, emsi, xml, json, text or file')
+    .option('--type-version <version>', "the type's version")
+    .option('--content-type <type>', 'guessed from the file by default')
+    .option('--priority <number>', 'from 0 to 9; the higher goes first', wholeNumber(0, MAX_PRIORITY))
+    .option(
+      '--lifetime <seconds>',
+      'how long it may wait; 0 reaches only listeners',
+      wholeNumber(0, MAX_LIFETIME_SECONDS),
+    )
+    .addOption(new Option('--ack <which>', 'receipts: none, on failure, or always').choices(['NONE', 'NACK', 'ALL']))
+    .option('--tag <tag>', 'a tag; may be repeated', many)
+    .option('--reference <url>', 'the address of a large object; may be repeated', many)
+    .option('--description <text>', 'free text for the envelope')
+    .option('--secure', 'for its addressees alone: no follower of a tag gets it')
+    .option('--validate', 'have the site check the payload, and refuse it for errors')
+    .option('--strict', 'the same, and for warnings too')
+    .option('--dry-run', 'tell what would happen, and send nothing')
+    .option('--keep-copy', 'also put it into the box of sent messages')
+    .addOption(new Option('--encrypt', 'encrypt the whole payload for its recipients').conflicts('encryptAttribute'))
+    .option('--encrypt-attribute <pointer>', 'encrypt the JSON value at this pointer; may be repeated', many)
+    .option('--leave-out-keyless', 'encrypt for the others if a recipient has no key')
+    .option('--message-id <uuid>', 'the id of an earlier attempt, to send again without doubling')
+    .option('--signing-key <file>', "an RSA private key (PEM or JWK) to sign with, in place of the profile's")
+    .option('--json', 'print the report, or the error, as JSON');
+  endpointOptions(command)
+    .addHelpText(
+      'after',
+      examples(
+        "vidal send -p lage.yaml --to 1.2.9.2 --to '1.2.9.7.*' --priority 7 --validate alert.xml",
+        'vidal send -p lage.yaml --to @stab --encrypt-attribute /patient/name report.json',
+      ),
+    )
+    .action(send);
+}
+
+async function send(file: string, options: SendOptions): Promise<void> {
+  const message = toMessage(await readBytes(file), options);
+  const report = await withEndpoint(options, (client) =>
+    options.dryRun ? client.check(message) : client.send(message),
+  ).catch((error) => {
+    if (error instanceof RefusedError && error.problem) for (const line of faults(error.problem)) console.error(line);
+    throw error;
+  });
+  if (report.refused.length > 0) process.exitCode = 1;
+  await print(...(options.json ? [JSON.stringify(report)] : describe(report, options)));
+}
+
+function toMessage(payload: Buffer, options: SendOptions): OutgoingVidalMessage {
+  const guess = kindOf(payload);
+  const { type = guess.type, contentType = guess.contentType, encryptAttribute: attributes, leaveOutKeyless } = options;
+  const { typeVersion, priority, lifetime, ack, description, messageId, secure, keepCopy } = options;
+  const encrypts = options.encrypt || attributes !== undefined;
+  if (leaveOutKeyless && !encrypts) throw new SetupError('--leave-out-keyless needs --encrypt or --encrypt-attribute');
+  return {
+    ...{ type, typeVersion, contentType, payload, priority, lifetime, ack, description },
+    ...{ messageId, secure, keepCopy },
+    source: options.from,
+    destinations: options.to,
+    tags: options.tag,
+    references: options.reference?.map((url) => ({ url })),
+    validate: options.strict ? 'strict' : options.validate ? 'lenient' : undefined,
+    encrypt: encrypts && { attributes, leaveOutKeyless },
+  };
+}
+
+async function readBytes(file: string): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  try {
+    for await (const chunk of (file === '-' ? process.stdin : createReadStream(file)) as AsyncIterable<Buffer>) {
+      chunks.push(chunk);
+      size += chunk.length;
+      if (size > MAX_VIDAL_BODY_BYTES) throw new Error('it is larger than a message can be; send a --reference to it');
+    }
+  } catch (error) {
+    throw new SetupError(`cannot send ${file === '-' ? 'standard input' : file}: ${messageOf(error)}`);
+  }
+  return Buffer.concat(chunks);
+}
+
+function describe(report: SentReport, { dryRun, encrypt, encryptAttribute }: SendOptions): string[] {
+  const { messageId, recipients, leftOut = [] } = report;
+  const oids = recipients.map((recipient) => recipient.oid).join(', ');
+  const unproven = recipients.filter(({ signature }) => signature === 'dropped');
+  const canRepeat = !dryRun && !encrypt && !encryptAttribute && report.refused.some(({ code }) => code === 'full');
+  return [
+    dryRun ? `Would be accepted for ${oids}.` : `Accepted ${messageId} for ${oids}.`,
+    ...unproven.map((recipient) => `${recipient.oid} gets it without its signature.`),
+    ...leftOut.map((id) => `${id} is left out: it is not encrypted for it.`),
+    ...faults(report),
+    ...(canRepeat ? [`To try the full mailboxes again without doubling, add --message-id ${messageId}`] : []),
+  ];
+}
+
+function faults({ refused = [], validation }: Pick<Problem, 'refused' | 'validation'>): string[] {
+  const findings = (validation?.findings ?? []).map(({ severity, place, line, cause }) => {
+    return `${severity} at ${place}${line === undefined ? '' : `, line ${line}`}: ${cause}`;
+  });
+  return [
+    ...findings,
+    ...refused.map(({ address, code, detail }) => `Refused for ${address} (${code}): ${detail}`),
+  ].map(printable);
+}
