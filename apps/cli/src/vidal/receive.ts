@@ -60,13 +60,17 @@ function receive(options: ReceiveOptions): Promise<void> {
 async function once(client: VidalClient, show: ShowDelivery, options: ReceiveOptions): Promise<void> {
   const box = options.sent ? 'sent' : 'inbox';
   const maxMessages = options.max && Math.min(options.max, MAX_IN_ONE_POLL);
+  const commit = async (delivery: VidalDelivery) => (options.peek ? undefined : client.commit({ ...delivery, box }));
   const deliveries = await firstMessages(options, async (maxDelay) => {
     const all = await client.receive({ box, maxMessages, maxDelay });
-    return all.filter((delivery) => delivery.sequenceId !== undefined || !isPingOrPong(delivery));
+    if (options.peek || !all.every(isPingOrPong)) return all;
+    // Only a listener answers pings, and they are no reason to stop waiting.
+    for (const ping of all) await commit(ping);
+    return [];
   });
   for (const delivery of deliveries) {
-    await show(delivery, await client.open(delivery));
-    if (!options.peek) await client.commit({ ...delivery, box });
+    if (!isPingOrPong(delivery)) await show(delivery, await client.open(delivery));
+    await commit(delivery);
   }
 }
 

@@ -23,5 +23,5 @@ export async function pongFor(
   if (type !== PING || typeof token !== 'string') return undefined;
   const told = await onPing?.({ source, token, info: typeof info === 'string' ? info : undefined });
   const pong = { token, info: typeof told === 'string' ? told : undefined };
-  return { source: destination, destinations: [source], type: PONG, payload: pong, lifetime: 0 };
+  return { source: destination, destinations: [source], type: PONG, payload: pong, lifetime: 0, keepCopy: false };
 }

@@ -17,7 +17,6 @@ import type { VidalApi } from './api';
 import { type OutgoingContent, toContent } from './content';
 import { encryptionKeyOf, generateDecryptionKey } from './encryption/keys';
 import { encryptMessage } from './encryption/message';
-import { timedId, timestampOf } from './message-id';
 import { recipientKeys } from './recipient-keys';
 
 const MAX_NAMED = 20;
@@ -66,7 +65,7 @@ export class Sender {
     const {
       encrypt,
       source = this.api.oid,
-      messageId = this.signing ? timedId() : randomUUID(),
+      messageId = randomUUID(),
       ...members
     } = outgoing;
     const draft: Draft = { ...members, ...toContent(outgoing), source, messageId };
@@ -95,7 +94,8 @@ export class Sender {
     if (addresses.some((address) => address.startsWith('@'))) return true;
     // Whoever takes the platform's own app is an endpoint.
     if (!ucriPayloadOf(draft) || messageTypeOf(draft)?.appId === PLATFORM_APP.appId) return false;
-    return !addresses.every((address) => this.forms.has(address));
+    const mayHaveFollowers = !!draft.tags?.length && !draft.secure;
+    return mayHaveFollowers || !addresses.every((address) => this.forms.has(address));
   }
 
   private knownUcri2(draft: Draft): string[] {
@@ -106,13 +106,14 @@ export class Sender {
     // The site must not see the clear text, so it is asked about a ciphertext that nobody can read.
     const standIn = await encryptMessage(draft, [encryptionKeyOf(await generateDecryptionKey())], options.attributes);
     const plan = await this.api.call('check', { body: standIn, signal });
-    const recipients = [...plan.recipients.map(({ oid }) => oid), ...mayHaveRoomSoon(plan)];
-    const readers = new Set(draft.keepCopy ? [...recipients, draft.source] : recipients);
+    const recipients = plan.recipients.map(({ oid }) => oid);
+    const { source, keepCopy } = draft;
+    // Unless it is told not to, the site may keep a copy by its own setting.
+    const readers = new Set(keepCopy === false ? recipients : [...recipients, source]);
     const { keys, faults } = await recipientKeys(this.api, [...readers], signal);
-    const lacksOwnKey = draft.keepCopy && faults.has(draft.source);
-    if (faults.size > 0 && (!options.leaveOutKeyless || lacksOwnKey || !recipients.some((oid) => keys.has(oid)))) {
-      throw keyless(faults);
-    }
+    if (!keepCopy && !recipients.includes(source)) faults.delete(source);
+    const canDoWithout = options.leaveOutKeyless && recipients.some((oid) => keys.has(oid)) && !(keepCopy && faults.has(source));
+    if (faults.size > 0 && !canDoWithout) throw keyless(faults);
     const addressed = destinationsOf(resolved(draft, plan)).filter(({ address }) => !faults.has(address));
     const encrypted = await encryptMessage(
       { ...draft, destinations: addressed },
@@ -129,7 +130,7 @@ export class Sender {
   private async sign(draft: Draft, ucri2Recipients: string[]): Promise<Draft> {
     if (!this.signing) return draft;
     const { key, form } = this.signing;
-    const message = { ...draft, timestamp: draft.timestamp ?? timestampOf(draft.messageId) };
+    const message = { ...draft, timestamp: draft.timestamp ?? new Date().toISOString() };
     const signature = await signMessage(message, key);
     const payload = ucriPayloadOf(message);
     if (!payload || ucri2Recipients.length === 0) return { ...message, signature };
@@ -157,12 +158,7 @@ function resolved(draft: Draft, plan: SendReport): Draft {
 }
 
 function inFormUcri2(plan: SendReport): string[] {
-  return [...plan.recipients.filter(({ form }) => form === 'ucri2').map(({ oid }) => oid), ...mayHaveRoomSoon(plan)];
-}
-
-/** The message is made fit for these too, so that it can be sent again as it is. */
-function mayHaveRoomSoon(plan: SendReport): string[] {
-  return plan.refused.filter(({ code }) => code === 'full').map(({ address }) => address);
+  return plan.recipients.filter(({ form }) => form === 'ucri2').map(({ oid }) => oid);
 }
 
 function keyless(faults: Map<string, string>): EncryptionError {
