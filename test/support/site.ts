@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { Api } from './api';
-import { newDatabase, sql } from './backends';
+import { newDatabase, pooledSql } from './backends';
 import { tempFolder, writeFiles } from './files';
 import { siteFile } from './fixtures';
 import { meldeweg } from './processes';
@@ -27,6 +27,7 @@ export class Site {
     this.process = this.launch();
     await this.process.prints(/^meldeweg ready$/m);
     this.url = /Client API: (\S+)/.exec(this.process.stdout)[1];
+    this.vidalUrl = /VIDaL API: (\S+)/.exec(this.process.stdout)[1];
     this.p2pUrl = /P2P API: (\S+)/.exec(this.process.stdout)[1];
     this.adminUrl = /Admin API: (\S+)/.exec(this.process.stdout)[1];
     this.monitorUrl = /Monitoring: (\S+)/.exec(this.process.stdout)?.[1];
@@ -37,7 +38,7 @@ export class Site {
   }
 
   login = (username, options = {}) => new Api(this.url, options).login(username);
-  sql = (text, values = undefined) => sql(this.backends.DATABASE_URL, text, values);
+  sql = (text, values = undefined) => pooledSql(this.backends.DATABASE_URL, text, values);
 
   /** Logs in at the P2P API with the account that `network.ts` gives a partner. */
   loginAs = (partner, options = {}) => new Api(this.p2pUrl, options).login(`ucrm ${partner}`);
