@@ -43,7 +43,7 @@ function startsLikeXml(bytes: Buffer): boolean {
 }
 
 /** `file:line:column:`, as editors and terminals link it. */
-function describeFinding(file: string, { severity, place, line, column, cause }: Finding): string {
+export function describeFinding(file: string, { severity, place, line, column, cause }: Finding): string {
   const where = [file, line, column].filter((part) => part !== undefined).join(':');
   return `${where}: ${severity}: ${place ? `${place}: ` : ''}${cause}`;
 }

@@ -1,8 +1,8 @@
-import { createReadStream } from 'node:fs';
 import { type OutgoingVidalMessage, type Problem, RefusedError, type SentReport } from '@meldeweg/client';
 import { type Ack, MAX_LIFETIME_SECONDS, MAX_PRIORITY, MAX_VIDAL_BODY_BYTES } from '@meldeweg/protocol';
-import { messageOf, SetupError } from '@meldeweg/service';
+import { readFileBytes, SetupError } from '@meldeweg/service';
 import { type Command, Option } from 'commander';
+import { describeFinding } from '../commands/validate';
 import { examples, oid, repeated, wholeNumber } from '../options';
 import { print, printable } from '../terminal';
 import { type EndpointOptions, endpointOptions, withEndpoint } from './connection';
@@ -71,15 +71,20 @@ export function addSendCommand(vidal: Command): void {
 }
 
 async function send(file: string, options: SendOptions): Promise<void> {
-  const message = toMessage(await readBytes(file), options);
+  const payload = readFileBytes(file === '-' ? 0 : file);
+  const name = file === '-' ? 'standard input' : file;
+  if (payload.length > MAX_VIDAL_BODY_BYTES)
+    throw new SetupError(`${name} is too large for a message; send a --reference to it`);
+  const message = toMessage(payload, options);
   const report = await withEndpoint(options, (client) =>
     options.dryRun ? client.check(message) : client.send(message),
   ).catch((error) => {
-    if (error instanceof RefusedError && error.problem) for (const line of faults(error.problem)) console.error(line);
+    if (error instanceof RefusedError && error.problem)
+      for (const line of faults(name, error.problem)) console.error(line);
     throw error;
   });
   if (report.refused.length > 0) process.exitCode = 1;
-  await print(...(options.json ? [JSON.stringify(report)] : describe(report, options)));
+  await print(...(options.json ? [JSON.stringify(report)] : describe(name, report, options)));
 }
 
 function toMessage(payload: Buffer, options: SendOptions): OutgoingVidalMessage {
@@ -100,22 +105,7 @@ function toMessage(payload: Buffer, options: SendOptions): OutgoingVidalMessage 
   };
 }
 
-async function readBytes(file: string): Promise<Buffer> {
-  const chunks: Buffer[] = [];
-  let size = 0;
-  try {
-    for await (const chunk of (file === '-' ? process.stdin : createReadStream(file)) as AsyncIterable<Buffer>) {
-      chunks.push(chunk);
-      size += chunk.length;
-      if (size > MAX_VIDAL_BODY_BYTES) throw new Error('it is larger than a message can be; send a --reference to it');
-    }
-  } catch (error) {
-    throw new SetupError(`cannot send ${file === '-' ? 'standard input' : file}: ${messageOf(error)}`);
-  }
-  return Buffer.concat(chunks);
-}
-
-function describe(report: SentReport, { dryRun, encrypt, encryptAttribute }: SendOptions): string[] {
+function describe(name: string, report: SentReport, { dryRun, encrypt, encryptAttribute }: SendOptions): string[] {
   const { messageId, recipients, leftOut = [] } = report;
   const oids = recipients.map((recipient) => recipient.oid).join(', ');
   const unproven = recipients.filter(({ signature }) => signature === 'dropped');
@@ -124,17 +114,14 @@ function describe(report: SentReport, { dryRun, encrypt, encryptAttribute }: Sen
     dryRun ? `Would be accepted for ${oids}.` : `Accepted ${messageId} for ${oids}.`,
     ...unproven.map((recipient) => `${recipient.oid} gets it without its signature.`),
     ...leftOut.map((id) => `${id} is left out: it is not encrypted for it.`),
-    ...faults(report),
+    ...faults(name, report),
     ...(canRepeat ? [`To try the full mailboxes again without doubling, add --message-id ${messageId}`] : []),
   ];
 }
 
-function faults({ refused = [], validation }: Pick<Problem, 'refused' | 'validation'>): string[] {
-  const findings = (validation?.findings ?? []).map(({ severity, place, line, cause }) => {
-    return `${severity} at ${place}${line === undefined ? '' : `, line ${line}`}: ${cause}`;
-  });
+function faults(name: string, { refused = [], validation }: Pick<Problem, 'refused' | 'validation'>): string[] {
   return [
-    ...findings,
+    ...(validation?.findings ?? []).map((finding) => describeFinding(name, finding)),
     ...refused.map(({ address, code, detail }) => `Refused for ${address} (${code}): ${detail}`),
   ].map(printable);
 }

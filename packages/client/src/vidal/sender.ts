@@ -62,12 +62,7 @@ export class Sender {
   ) {}
 
   async prepare(outgoing: OutgoingVidalMessage, signal?: AbortSignal): Promise<PreparedMessage> {
-    const {
-      encrypt,
-      source = this.api.oid,
-      messageId = randomUUID(),
-      ...members
-    } = outgoing;
+    const { encrypt, source = this.api.oid, messageId = randomUUID(), ...members } = outgoing;
     const draft: Draft = { ...members, ...toContent(outgoing), source, messageId };
     if (encrypt) return this.encrypt(draft, encrypt === true ? {} : encrypt, signal);
     if (!this.signing || !this.needsCheck(draft)) return { message: await this.sign(draft, this.knownUcri2(draft)) };
@@ -112,7 +107,8 @@ export class Sender {
     const readers = new Set(keepCopy === false ? recipients : [...recipients, source]);
     const { keys, faults } = await recipientKeys(this.api, [...readers], signal);
     if (!keepCopy && !recipients.includes(source)) faults.delete(source);
-    const canDoWithout = options.leaveOutKeyless && recipients.some((oid) => keys.has(oid)) && !(keepCopy && faults.has(source));
+    const canDoWithout =
+      options.leaveOutKeyless && recipients.some((oid) => keys.has(oid)) && !(keepCopy && faults.has(source));
     if (faults.size > 0 && !canDoWithout) throw keyless(faults);
     const addressed = destinationsOf(resolved(draft, plan)).filter(({ address }) => !faults.has(address));
     const encrypted = await encryptMessage(
