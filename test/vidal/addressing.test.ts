@@ -314,6 +314,16 @@ describe('one router and one mailbox for both APIs', () => {
     expect(outcome(await (await site.loginAs('1.2.8')).trySend(forwarded(REMOTE, group)))).toBe('400/470');
   });
 
+  test('a member without room keeps a UCRI2 message from no other member, and its sender hears of it', async () => {
+    const [b] = fresh(1);
+    await boss.must('PUT', '/participants/1.2.9.202', endpoint('1.2.9.202', { limits: { mailboxBytes: 1 } }));
+    await ucri.send(envelope(PLAIN, await listOf([PLAIN, '1.2.9.202', b.oid]), { ack: 'NACK' }));
+    expect(await b.receive()).toHaveLength(1);
+    expect((await ucri.take(PLAIN)).map(dataOf)).toMatchObject([
+      { destination: '1.2.9.202', statusCode: 502, cause: { code: 491 } },
+    ]);
+  });
+
   test('a UCRI2 signature for a group verifies at endpoints, and is refused where a plain member could not verify it', async () => {
     const [b] = fresh(1);
     const signed = async (group) => {

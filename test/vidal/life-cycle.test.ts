@@ -77,6 +77,14 @@ describe('3.8.10: onboarding', () => {
     await own.must('PUT', '/keys', { key: next });
     expect(await api.must('GET', `/registry/${oid}`)).toMatchObject({ key: next, previousKeys: [key], encryptionKey });
     expect(verdict(await api.as(A).try('PUT', '/keys', { key }))).toBe('409 conflict');
+    const flood = await Promise.all([1, 2, 3].map(() => own.try('PUT', '/keys', { key })));
+    expect(flood.map(verdict).sort()).toEqual(['204', '204', '503 unavailable']);
+  });
+
+  test("a removed participant's OID is not given out again", async () => {
+    await boss.must('PUT', '/participants/1.2.9.70.1', endpoint('1.2.9.70.1'));
+    await boss.must('DELETE', '/participants/1.2.9.70.1');
+    expect((await invite({ under: '1.2.9.70' })).oid).toBe('1.2.9.70.2');
   });
 
   test('an endpoint that chose its secret can repeat a request whose answer it missed', async () => {

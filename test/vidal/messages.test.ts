@@ -12,7 +12,8 @@ import { until } from '../support/wait';
 
 const KEY = newSigningKey();
 const [SIGNER, KEEPER, SMALL, GATE] = ['1.2.9.101', '1.2.9.102', '1.2.9.103', '1.2.9.104'];
-const POOL = Array.from({ length: 60 }, (_, index) => `1.2.9.${index + 1}`);
+const POOL = Array.from({ length: 90 }, (_, index) => `1.2.9.${index + 1}`);
+const NATIVE = { type: 'incident_transfer/incident', contentType: 'application/json' };
 let site, api;
 let used = 0;
 /** Endpoints that no other test has touched. */
@@ -126,7 +127,8 @@ describe('the envelope', () => {
     const first = await a.send([b.oid, c.oid], { messageId });
     await c.take();
     expect((await a.send([b.oid, c.oid], { messageId })).serial).toBe(first.serial);
-    expect(verdict(await a.trySend([b.oid, c.oid], { messageId, payload: 'other' }))).toBe('409 conflict');
+    for (const change of [{ payload: 'other' }, { priority: 9 }])
+      expect(verdict(await a.trySend([b.oid, c.oid], { messageId, ...change }))).toBe('409 conflict');
     expect([await b.receive(), await c.receive()]).toMatchObject([
       [{ messageId }],
       [{ messageId, serial: first.serial }],
@@ -136,7 +138,14 @@ describe('the envelope', () => {
   test('a full mailbox keeps the message from nobody else, and a resend fills the gap', async () => {
     const [a, b] = fresh();
     await a.send(SMALL);
-    expect(verdict(await a.trySend(SMALL))).toBe('503 full');
+    const refusal = await a.trySend(SMALL, { keepCopy: true });
+    expect([verdict(refusal), refusalsOf(refusal.body), await a.receive({ box: 'sent' })]).toEqual([
+      '503 full',
+      [`${SMALL} full`],
+      [],
+    ]);
+    await a.must('POST', '/groups', { name: 'Voll', members: [{ oid: SMALL }] });
+    await until('the invitation is dropped', async () => (await site.sql('SELECT FROM outbox')).length === 0);
     const report = await a.send([SMALL, b.oid]);
     expect(refusalsOf(report)).toEqual([`${SMALL} full`]);
     await api.as(SMALL).take();
@@ -154,6 +163,7 @@ describe('the envelope', () => {
       { timestamp: undefined },
       { source: b.oid },
       { destinations: ['@b'] },
+      { ...NATIVE, signature: undefined, ucriSignatures: { [b.oid]: 'x' } },
     ])
       expect(verdict(await api.post('/messages', { ...written, signature, ...change }))).toBe('400 wrong-signature');
     expect((await api.must('POST', '/messages', { ...written, signature })).recipients).toMatchObject([
@@ -177,6 +187,17 @@ describe('priority and lifetime', () => {
     const messages = await b.take(6);
     expect(payloadsOf(messages)).toEqual(['4', '3', '5', '1', '2', '6']);
     expect(messages[0]).toMatchObject({ priority: 7, lifetime: 120, sequenceId: 1 });
+  });
+
+  test("one account's broadcasts do not hold up an urgent message", async () => {
+    const crowd = POOL.slice(-25);
+    const [a, b] = fresh();
+    const answered = [];
+    const broadcasts = Array.from({ length: 60 }, () => a.send(crowd).then(() => answered.push('broadcast')));
+    await Promise.race(broadcasts);
+    await Promise.all([b.oid, crowd].map((to) => a.send(to, { priority: 9 }).then(() => answered.push('urgent'))));
+    await Promise.all(broadcasts);
+    expect(answered.at(-1)).toBe('broadcast');
   });
 
   test("a message ends with its sender's lifetime: each recipient's receipt is 504, and the body is gone", async () => {

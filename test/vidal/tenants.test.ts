@@ -152,7 +152,19 @@ test('a tenant delegates further, and nobody can lift the ceiling or the limits 
   );
   expect(problem(await north.delete(`/tenants/${TOWN}`))).toMatch(/^409 .* town/);
 
-  await north.must('POST', `/participants/${id}/kill`);
+  await boss.must('PUT', `/participants/${TOWN}.2`, endpoint(`${TOWN}.2`, { limits: { mailboxMessages: 9 } }));
+  await boss.must('PUT', '/accounts/slow', { role: 'client', oids: [`${TOWN}.2`], limits: { sendsPerSecond: 1 } });
+  const around = [
+    town.delete('/accounts/slow'),
+    town.delete(`/participants/${TOWN}.2`),
+    town.put('/accounts/second', { role: 'client', oids: [`${TOWN}.2`] }),
+    town.put(`/roles/wache?tenant=${TOWN}`, {}),
+    town.put(`/accounts/${SOUTH}.9`, { role: 'client', oids: [id] }),
+  ];
+  expect((await Promise.all(around)).map(({ status }) => status)).toEqual([403, 403, 403, 409, 409]);
+
+  for (const admin of [town, north, town]) await admin.must('POST', `/participants/${id}/kill`);
+  expect((await town.put(`/groups/${id}`, { name: 'Ersatz', members: [] })).status).toBe(409);
   expect((await town.delete(`/participants/${id}/kill`)).status).toBe(403);
   await north.must('DELETE', `/participants/${id}/kill`);
 });

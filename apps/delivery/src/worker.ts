@@ -2,7 +2,7 @@ import type { KeyObject } from 'node:crypto';
 import { Bus, WorkQueue } from '@meldeweg/bus';
 import { type SendRequest, signEnvelope, toPosting } from '@meldeweg/protocol';
 import { Directory, Log, Routine, Settings, SiteKeys, Tracing, untilAvailable } from '@meldeweg/service';
-import { claimOverdue, Database, onlineOids, owedTasks, settleTasks } from '@meldeweg/store';
+import { claimOverdue, Database, onlineOids, owedTasks, type Quota, settleTasks } from '@meldeweg/store';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { availabilityUpdate, invitation, receipt } from './transport-messages';
 
@@ -17,6 +17,7 @@ interface Draft {
   /** The local participant that it tells of. Order matters only for each of those, so each has a lane. */
   about: string;
   envelope: SendRequest;
+  quota?: Quota;
 }
 
 /** Writes and signs the receipts, availability updates and invitations that are owed, and puts them on their way. */
@@ -103,18 +104,20 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
     return owed.map((task) => ({
       id: task.id,
       about: task.invitee,
+      quota: this.directory.quotaFor(task.invitee, this.settings.site.limits),
       envelope: invitation(this.settings.site.node.oid, task),
     }));
   }
 
   private async settle(drafts: Draft[], key: KeyObject): Promise<void> {
-    const signed = drafts.map(async ({ id, partner, trace, about, envelope }) => {
+    const signed = drafts.map(async ({ id, partner, trace, about, envelope, quota }) => {
       const form = partner === undefined ? undefined : this.directory.addresses.partner(partner)?.signatureForm;
       return {
         id,
         posting: {
           ...toPosting({ ...envelope, signature: await signEnvelope(envelope, key, form) }),
           via: partner,
+          quota,
           lane: `${envelope.source} ${about}`,
           trace,
         },

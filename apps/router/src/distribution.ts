@@ -14,11 +14,11 @@ import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
 import { Database, fanOut, type FannedOut, mailboxOf, sentBoxOf, type Spread } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { type Order, type Plan, Planner } from './planner';
-import { quotaFor } from './quota';
+
 import { asUcriRefusal } from './ucri-refusal';
 
-/** Keeps a transaction short. One message with more goes alone. */
-const COPIES_AT_ONCE = 2000;
+/** A message with more has a transaction of its own, and no smaller one waits for its turn. */
+const FEW_COPIES = 20;
 
 export interface Shipment extends Order {
   account: string;
@@ -32,7 +32,7 @@ export interface Shipment extends Order {
 @Injectable()
 export class Distribution {
   private readonly receipts: WorkQueue;
-  private readonly spreads: Batcher<Spread, FannedOut>;
+  private readonly batchers: Record<'small' | 'urgent' | 'large', Batcher<Spread, FannedOut>>;
   private readonly accepted;
   private readonly transient;
 
@@ -46,8 +46,13 @@ export class Distribution {
     metrics: Metrics,
   ) {
     this.receipts = new WorkQueue(bus, 'receipt');
-    // Sizes are counted in copies here.
-    this.spreads = new Batcher((spreads) => this.store(spreads), { bytes: COPIES_AT_ONCE, waitingBytes: 200_000 });
+    const store = (spreads: Spread[]) => this.store(spreads);
+    const alone = { items: 1, inFlight: 2, patienceMs: 0, waitingItems: 200 };
+    this.batchers = {
+      small: new Batcher(store, { items: 100 }),
+      urgent: new Batcher(store, alone),
+      large: new Batcher(store, alone),
+    };
     this.accepted = metrics.counter(
       'copies_accepted_total',
       'Copies of VIDaL messages committed to a mailbox or buffer.',
@@ -78,10 +83,14 @@ export class Distribution {
     if (lifetime === 0 || shipment.isDryRun) return report;
 
     const spread = this.spread({ ...shipment, envelope }, report);
-    const outcome = await this.spreads.add(spread, spread.copies.length);
+    const kind = spread.copies.length <= FEW_COPIES ? 'small' : priority > 0 ? 'urgent' : 'large';
+    const outcome = await this.batchers[kind].add(spread, envelope.payload.length);
     if (outcome === 'taken')
       throw new VidalError('conflict', 'messageId belongs to a waiting message with other content');
-    const full = spread.copies.filter((_, index) => outcome.full.has(index)).map(({ destination }) => destination);
+    const isSent = outcome.full.size < spread.copies.length;
+    const full = spread.copies
+      .filter((_, index) => outcome.full.has(index) && (isSent || index < spread.addressees))
+      .map(({ destination }) => destination);
     if (full[0]) this.log.trouble('a mailbox is full', undefined, { oid: full[0] });
     const stored = {
       ...report,
@@ -113,14 +122,14 @@ export class Distribution {
     this.transient.inc();
   }
 
-  private spread({ envelope, account, trace, ucriSignatures, keepCopy }: Shipment, plan: Plan): Spread {
+  private spread({ envelope, account, trace, ucriSignatures, keepCopy, isForFollowers }: Shipment, plan: Plan): Spread {
     const { messageId, source, destinations, ack, lifetime, ucri } = envelope;
     const { site } = this.settings;
     const only = destinations.length === 1 ? destinations[0]?.address : undefined;
     const copy = (oid: string, destination = oid) => ({
       destination,
       messageId: destination === only ? messageId : copyIdOf(messageId, destination),
-      quota: quotaFor(oid, this.directory, site),
+      quota: this.directory.quotaFor(oid, site.limits),
     });
     const copies: Spread['copies'] = plan.recipients.map(({ oid, form, partner, follows }) => ({
       ...{ ...copy(oid), via: partner, form, timeout: lifetime, account, trace },
@@ -131,12 +140,17 @@ export class Distribution {
     const sender = this.directory.addresses.ownerOf(source) ?? source;
     if (!ucri && (keepCopy ?? this.directory.termsOf(sender)?.keepSent))
       copies.push({ ...copy(sender, sentBoxOf(sender)), form: 'vidal', ack: 'NONE', timeout: site.vidal.sentLifetime });
-    const untold = ucri && ack !== 'NONE' ? plan.refused : [];
+    const tellsByReceipt = ucri && ack !== 'NONE' && !isForFollowers;
     return {
       envelope,
-      digest: `${ack} ${messageDigest({ ...envelope, timestamp: undefined }).slice(0, 32)}`,
+      digest: `${ack} ${envelope.priority} ${messageDigest({ ...envelope, timestamp: undefined }).slice(0, 32)}`,
       copies,
-      refusals: untold.map((refused) => ({ destination: refused.address, cause: asUcriRefusal(refused).body })),
+      addressees: plan.recipients.filter(({ follows }) => !follows || isForFollowers).length,
+      whenFull: tellsByReceipt ? asUcriRefusal({ code: 'full', detail: 'its mailbox is full' }).body : undefined,
+      refusals: (tellsByReceipt ? plan.refused : []).map((refused) => ({
+        destination: refused.address,
+        cause: asUcriRefusal(refused).body,
+      })),
     };
   }
 

@@ -17,7 +17,7 @@ import { Injectable } from '@nestjs/common';
 import { Distribution } from './distribution';
 import { type Intent, Permissions } from './permissions';
 import { Planner } from './planner';
-import { quotaFor } from './quota';
+
 import { asUcriRefusal } from './ucri-refusal';
 
 /** Takes UCRI2 messages in: finds the recipient, commits to Postgres, and only then wakes whoever waits. */
@@ -104,15 +104,12 @@ export class Intake {
       sourceName: this.directory.addresses.resolve(source)?.entry?.systemName,
     };
     const report = await this.distribution.ship({ envelope, account, trace, isForFollowers });
-    if ('code' in report) return isForFollowers && report.code !== 'unavailable' ? null : plain(report);
-    // Its sender learns of a full mailbox only by a refusal. Sent again, it is not doubled where it still waits.
-    const full = isForFollowers ? undefined : report.refused.find(({ code }) => code === 'full');
-    return full ? plain(full) : null;
+    return 'code' in report && (!isForFollowers || report.code === 'unavailable') ? plain(report) : null;
   }
 
-  private priorityOf({ source, type, priority = 0 }: Dispatch): number {
-    const asked = priority && Math.min(priority, this.directory.rights.maxPriority(this.permissions.party(source)));
-    return asked || (this.settings.site.messageTypes.get(typeNameOf(type))?.priority ?? 0);
+  private priorityOf({ source, type, wrapped }: Dispatch): number {
+    const priority = wrapped?.priority ?? this.settings.site.messageTypes.get(typeNameOf(type))?.priority ?? 0;
+    return priority && this.directory.rights.capped(priority, this.permissions.party(source));
   }
 
   private refusal(dispatch: Dispatch): Refusal | undefined {
@@ -131,7 +128,7 @@ export class Intake {
 
   private route(dispatch: Dispatch): RoutedPosting {
     const { destination } = dispatch;
-    const quota = quotaFor(destination, this.directory, this.settings.site);
+    const quota = this.directory.quotaFor(destination, this.settings.site.limits);
     return {
       ...dispatch,
       via: this.directory.addresses.resolve(destination)?.partner,
@@ -165,8 +162,8 @@ export class Intake {
   }
 }
 
-function intentOf({ source, type, tags = [] }: Dispatch): Intent {
-  return { source, type: typeNameOf(type), tags };
+function intentOf({ source, type, tags = [], wrapped }: Dispatch): Intent {
+  return { source, type: wrapped?.type ?? typeNameOf(type), tags };
 }
 
 function denial(denials: Map<string, VidalRefusal>): Refusal | undefined {

@@ -27,8 +27,9 @@ export class Permissions {
     return { oid, owner: this.directory.addresses.ownerOf(oid) };
   }
 
-  byRights({ source, tags, priority = 0 }: Intent, recipients: string[]): Denials {
+  byRights({ source, priority = 0, ...intent }: Intent, recipients: string[]): Denials {
     const { rights } = this.directory;
+    const tags = rights.declared(intent.tags);
     const sender = this.party(source);
     const most = priority > 0 ? rights.maxPriority(sender) : 0;
     const ofSender: VidalRefusal | undefined =

@@ -53,7 +53,7 @@ export class PlatformController {
       ...{
         secure: false,
         tags: [] as string[],
-        priority: ofType?.priority ?? 0,
+        priority: this.directory.rights.capped(ofType?.priority ?? 0, this.permissions.party(message.source)),
         lifetime: ofType?.lifetime ?? vidal.lifetime,
       },
       ...written,
@@ -66,7 +66,7 @@ export class PlatformController {
       envelope,
       keepCopy,
       ucriSignatures,
-      isOwnPriority: (message.priority ?? 0) > (ofType?.priority ?? 0),
+      isOwnPriority: message.priority !== undefined,
     };
   }
 }

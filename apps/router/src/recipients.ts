@@ -27,7 +27,7 @@ export interface Expanded {
 
 /** Whether an address has to be looked for among the groups. */
 export function mayBeGroup(address: string, addresses: AddressBook): boolean {
-  return !addresses.participant(address) && isOid(address);
+  return !addresses.participant(address) && isOid(address) && !addresses.isKilled(address);
 }
 
 /** `sender` is a local participant. A wildcard or group leaves it out, but it may name itself. */

@@ -77,8 +77,8 @@ export type Dispatch = Traced<Posting> & {
   type: MessageType;
   account: string;
   tags?: string[];
-  /** What its VIDaL envelope asks for, where it wraps one. */
-  priority?: number;
+  /** Of the VIDaL envelope in it. */
+  wrapped?: Pick<VidalEnvelope, 'type' | 'priority'>;
   /** The partner that it came from. */
   origin?: string;
 };

@@ -107,6 +107,10 @@ export class AddressBook {
     return address?.partner ? undefined : address?.entry?.id;
   }
 
+  isKilled(oid: string): boolean {
+    return this.killed.has(oid);
+  }
+
   isLocalGateway(oid: string): boolean {
     return this.subtrees.get(oid) === oid && !this.partners.has(oid);
   }

@@ -67,9 +67,10 @@ export class Directory {
     return this.book;
   }
 
-  /** What a local participant has in place of the site's limits. */
-  quotaOf(oid: string): Partial<Quota> | undefined {
-    return this.quotas.get(oid);
+  /** A recipient's own limits stand over the site's. */
+  quotaFor(oid: string, ofSite: Quota): Quota {
+    const own = this.quotas.get(this.book.resolve(oid)?.entry?.id ?? oid);
+    return own ? { ...ofSite, ...own } : ofSite;
   }
 
   termsOf(oid: string): EndpointTerms | undefined {

@@ -83,6 +83,16 @@ export class RightsBook {
     return Math.min(this.rightsOf(owner).maxPriority, ...ceilings);
   }
 
+  /** A priority that a sender gets without asking, as by its message's type, is cut down to what it may have. */
+  capped(priority: number, sender: Party): number {
+    return priority && Math.min(priority, this.maxPriority(sender));
+  }
+
+  /** Those that have any rights, each once. UCRI2 sets no bound to a message's tags. */
+  declared(tags: string[]): string[] {
+    return this.tags.size === 0 ? [] : [...new Set(tags.filter((tag) => this.tags.has(tag)))];
+  }
+
   /** What a sender must pass to use these tags at all. */
   tagChecks(sender: Party, tags: string[]): Check[] {
     return this.checksOfTags(sender, tags, 'send', sender);
@@ -99,7 +109,7 @@ export class RightsBook {
 
   /** Those of a sender's tags whose followers get its message. */
   followable(sender: Party, tags: string[]): string[] {
-    return tags.filter((tag) => {
+    return this.declared(tags).filter((tag) => {
       const rules = this.rulesFor(sender, tag);
       return rules.length > 0 && rules.every(({ followable = true }) => followable);
     });

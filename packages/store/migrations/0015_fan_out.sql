@@ -1,8 +1,9 @@
 -- Stores VIDaL messages: the body of each once, and its copies through `enqueue`, whose rows it returns.
 --
--- `bodies` is a JSON list; `start` and `size` cut each from `sealed`, and `copies` holds its postings. A resend keeps the
--- serial of the first attempt while any copy of that waits. Before the rows of its copies, each message gets one row whose
--- `place` is null, and whose `outcome` is its serial, or `taken`.
+-- `bodies` is a JSON list; `start` and `size` cut each from `sealed`. Its `further` postings, for followers and for its
+-- sender, are stored only if one of the `addressed` is, and else count as full. A resend keeps the serial of the first
+-- attempt while any copy of that waits. Before the rows of its copies, each message gets one row whose `place` is null,
+-- and whose `outcome` is its serial, or `taken`.
 CREATE FUNCTION fan_out(mailboxes text[], bodies json, sealed bytea)
 RETURNS TABLE (body_id text, place integer, outcome text, receipts bigint[])
 LANGUAGE plpgsql SET enable_seqscan = off SET jit = off SET plan_cache_mode = force_generic_plan AS $$
@@ -10,12 +11,15 @@ DECLARE
   b record;
   first record;
   number bigint;
+  addressees integer;
+  failed integer;
+  tasks jsonb[];
 BEGIN
   PERFORM open_mailboxes(mailboxes);
   FOR b IN
     SELECT * FROM json_to_recordset(bodies) body (
-      id text, source text, message_id text, digest text, start integer, size integer, boxes text[], copies json,
-      refusals json
+      id text, source text, message_id text, digest text, start integer, size integer, boxes text[], addressed json,
+      further json, when_full jsonb, refusals jsonb
     )
   LOOP
     SELECT digest, serial INTO first FROM shared_body s
@@ -32,13 +36,31 @@ BEGIN
     END IF;
     INSERT INTO shared_body VALUES (b.id, b.source, b.message_id, b.digest, number, substr(sealed, b.start, b.size));
 
+    RETURN QUERY SELECT b.id, NULL::integer, number::text, NULL::bigint[];
+
+    body_id := b.id;
+    addressees := json_array_length(b.addressed);
+    failed := 0;
+    tasks := ARRAY(SELECT jsonb_array_elements(b.refusals));
+    FOR place, outcome, receipts IN SELECT e.place, e.outcome, e.receipts FROM enqueue(b.boxes, b.addressed, sealed) e LOOP
+      failed := failed + (outcome IN ('full', 'taken'))::integer;
+      IF outcome = 'full' AND b.when_full IS NOT NULL THEN
+        tasks := array_append(tasks, b.when_full -> (place - 1));
+      END IF;
+      RETURN NEXT;
+    END LOOP;
+
+    IF failed = addressees THEN
+      RETURN QUERY SELECT b.id, addressees + n, 'full', NULL::bigint[] FROM generate_series(1, json_array_length(b.further)) n;
+    ELSIF json_array_length(b.further) > 0 THEN
+      RETURN QUERY SELECT b.id, addressees + e.place, e.outcome, e.receipts FROM enqueue(b.boxes, b.further, sealed) e;
+    END IF;
     -- A sender on the UCRI2 API can hear of those who do not get it by receipts alone.
-    RETURN QUERY
-    WITH owed AS (
-      INSERT INTO outbox (kind, task) SELECT 'receipt', task FROM json_array_elements_text(b.refusals) task RETURNING id
-    )
-    SELECT b.id, NULL::integer, number::text, ARRAY(SELECT id FROM owed);
-    RETURN QUERY SELECT b.id, e.place, e.outcome, e.receipts FROM enqueue(b.boxes, b.copies, sealed) e;
+    IF failed < addressees AND cardinality(tasks) > 0 THEN
+      RETURN QUERY
+      WITH owed AS (INSERT INTO outbox (kind, task) SELECT 'receipt', task::text FROM unnest(tasks) task RETURNING id)
+      SELECT b.id, 0, 'owed', ARRAY(SELECT id FROM owed);
+    END IF;
     DELETE FROM shared_body WHERE id = b.id AND NOT EXISTS (SELECT FROM message WHERE shared_body = b.id);
   END LOOP;
 END $$;

@@ -1,7 +1,15 @@
 export { type BodyCipher, Database } from './database';
 export { aliasesOf, deleteAlias, putAlias } from './endpoints/aliases';
 export { follow, followedBy, followersOf, unfollow } from './endpoints/follows';
-export { deleteGroup, groupsOf, groupsWithin, putGroup, readGroups, type StoredGroup } from './endpoints/groups';
+export {
+  changeGroup,
+  deleteGroup,
+  groupsOf,
+  groupsWithin,
+  putGroup,
+  readGroups,
+  type StoredGroup,
+} from './endpoints/groups';
 export { deregister, heartbeat, instancesOf, register } from './endpoints/instances';
 export { deleteMember, joinGroup, type NewMember, putMember } from './endpoints/members';
 export { oidsBelow } from './endpoints/used-oids';

@@ -24,6 +24,7 @@ const spread = (destinations, { messageId = randomUUID(), priority = 0, payload 
     form: 'vidal',
     quota,
   })),
+  addressees: destinations.length,
   refusals: [],
 });
 const count = async (from) => (await sql(`SELECT FROM ${from}`)).length;

@@ -73,9 +73,10 @@ export class Sending {
     }
 
     const posting = toPosting(request, body);
-    const priority = origin === undefined ? undefined : unwrapped(request)?.priority;
+    const inner = origin === undefined ? undefined : unwrapped(request);
+    const wrapped = inner && { type: inner.type, priority: inner.priority };
     const outcome = await this.router.add(
-      { ...posting, ...way, account: account.username, trace, tags: request.tags, priority },
+      { ...posting, ...way, account: account.username, trace, tags: request.tags, wrapped },
       body.length,
     );
     if (outcome && 'code' in outcome) throw UcriError.from(outcome);

@@ -1,10 +1,14 @@
-import { BatcherBySize, Bus, type Post } from '@meldeweg/bus';
+import { Batcher, BatcherBySize, Bus, type Post } from '@meldeweg/bus';
 import {
   destinationsOf,
+  isGroupOid,
   isSitesOwn,
+  type Participant,
+  quote,
   messageSignatureFault,
   payloadFault,
   type SendReport,
+  senderSignatureFault,
   ucriPayloadOf,
   type Verdict,
   type VidalBody,
@@ -14,17 +18,23 @@ import {
 } from '@meldeweg/protocol';
 import { Directory } from '@meldeweg/service';
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { RateLimits } from '../access/rate-limits';
 import { requireSender } from '../access/rights';
 import { type Caller, Sending } from '../messaging/sending';
 
 /** A message can have 10,000 recipients. */
 const ROUTER_TIMEOUT_MS = 14_000;
+const FEW_ADDRESSES = 20;
+/** Each UCRI2 signature costs a hash over the whole payload. Beyond this much they go unchecked. */
+const BYTES_TO_VERIFY = 1024 * 1024;
 
 /** A VIDaL message's way in: its sender and signature here, its payload at the validator, all else at the router. */
 @Injectable()
 export class Posting {
-  private readonly router: BatcherBySize<Post, SendReport | VidalRefusal>;
+  private readonly toFew: BatcherBySize<Post, SendReport | VidalRefusal>;
+  /** By account and priority, two at a time, so that nobody's broadcasts hold up another's or a more urgent one. */
+  private readonly toMany: LRUCache<string, Batcher<Post, SendReport | VidalRefusal>>;
 
   constructor(
     private readonly bus: Bus,
@@ -32,7 +42,12 @@ export class Posting {
     private readonly rateLimits: RateLimits,
     private readonly sending: Sending,
   ) {
-    this.router = new BatcherBySize((posts) => bus.call('router.post', posts, ROUTER_TIMEOUT_MS));
+    const post = (posts: Post[]) => bus.call('router.post', posts, ROUTER_TIMEOUT_MS);
+    this.toFew = new BatcherBySize(post);
+    this.toMany = new LRUCache({
+      max: 10_000,
+      memoMethod: () => new Batcher(post, { items: 1, inFlight: 2, patienceMs: 0, waitingItems: 100 }),
+    });
   }
 
   /** Resolves once every copy is committed in Postgres. `size` is that of the request. */
@@ -41,7 +56,7 @@ export class Posting {
     if (isSitesOwn(message.type)) throw new VidalError('forbidden', `only a site may send ${message.type}`);
     requireBytes(message);
     this.rateLimits.take(account, 'sendsPerSecond');
-    if (!isDryRun) await this.requireSignature(message);
+    if (!isDryRun) await this.requireSignatures(message);
     const validation = message.validate && (await this.validate(message));
     if (validation && !validation.valid)
       throw new VidalError('invalid-payload', firstError(validation), { validation });
@@ -49,7 +64,8 @@ export class Posting {
     // UCRI2 takes no invalid data, whether or not the sender has asked for a check.
     const native = ucriPayloadOf(message);
     const ucriFault = (native && (await this.sending.validate(native, trace)))?.message;
-    const report = await this.router.add({ message, account: account.username, ucriFault, isDryRun, trace }, size);
+    const batcher = this.isToFew(message) ? this.toFew : this.toMany.memo(`${message.priority} ${account.username}`);
+    const report = await batcher.add({ message, account: account.username, ucriFault, isDryRun, trace }, size);
     if ('code' in report) throw VidalError.from(report);
     if (!isDryRun) this.rateLimits.charge(account, 'sendsPerSecond', report.recipients.length - 1);
     return { ...report, validation };
@@ -67,24 +83,40 @@ export class Posting {
     });
   }
 
+  private isToFew(message: VidalMessage): boolean {
+    const { addresses, rights } = this.directory;
+    return (
+      message.destinations.length <= FEW_ADDRESSES &&
+      destinationsOf(message).every(({ address }) => addresses.resolve(address) && !isGroupOid(address)) &&
+      rights.followable({ oid: message.source }, message.tags ?? []).length === 0
+    );
+  }
+
   /** What no recipient could verify is refused, while its sender can still mend it. */
-  private async requireSignature(message: VidalMessage): Promise<void> {
-    const { signature, source, messageId, timestamp } = message;
-    if (signature === undefined) return;
-    if (!messageId || !timestamp)
-      throw new VidalError('wrong-signature', 'a signed message needs its messageId and timestamp');
-    if (destinationsOf(message).some(({ address }) => address.startsWith('@')))
-      throw new VidalError('wrong-signature', 'an alias is private and cannot be signed; /messages/check resolves it');
-    const faultNow = async () => {
-      const { key, previousKeys } = this.directory.addresses.resolve(source)?.entry ?? {};
-      return key
-        ? messageSignatureFault(message, signature, { key, previousKeys })
-        : `the registry has no key for ${source}`;
-    };
+  private async requireSignatures(message: VidalMessage): Promise<void> {
+    if (message.signature === undefined && !message.ucriSignatures) return;
+    const faultNow = () => signaturesFault(message, this.directory.addresses.resolve(message.source)?.entry);
     // Its key may be newer than this process's copy of the registry.
     const fault = (await faultNow()) && (await this.directory.refresh().then(faultNow));
     if (fault) throw new VidalError('wrong-signature', fault);
   }
+}
+
+async function signaturesFault(message: VidalMessage, entry: Participant | undefined): Promise<string | undefined> {
+  const { signature, source, messageId, timestamp, ucriSignatures = {} } = message;
+  if (!entry?.key) return `the registry has no key for ${source}`;
+  const keys = { ...entry, key: entry.key };
+  const payload = ucriPayloadOf(message);
+  const most = Math.ceil(BYTES_TO_VERIFY / (message.payload.length + 4096));
+  for (const [oid, forOne] of Object.entries(ucriSignatures).slice(0, most)) {
+    const fault = payload && (await senderSignatureFault({ source, destinations: [oid], payload }, forOne, keys));
+    if (fault) return `ucriSignatures, for ${quote(oid)}: ${fault}`;
+  }
+  if (signature === undefined) return undefined;
+  if (!messageId || !timestamp) return 'a signed message needs its messageId and timestamp';
+  if (destinationsOf(message).some(({ address }) => address.startsWith('@')))
+    return 'an alias is private and cannot be signed; /messages/check resolves it';
+  return messageSignatureFault(message, signature, keys);
 }
 
 function requireBytes(content: Parameters<typeof payloadFault>[0]): void {

@@ -18,6 +18,7 @@ import { VIDAL_API } from '../access/apis';
 import { ClientCertificates } from '../access/client-certificates';
 import { Doorkeeper } from '../access/doorkeeper';
 import { callerAddress } from '../access/proxies';
+import { RateLimits } from '../access/rate-limits';
 import { requireEndpoint } from '../access/rights';
 import { traceOf } from '../http/observe';
 import { addRoutes, bodyOf, parametersOf } from '../http/operations';
@@ -65,6 +66,7 @@ export class VidalRoutes implements OnModuleInit {
     private readonly pings: Pings,
     private readonly entries: Entries,
     private readonly presence: Presence,
+    private readonly rateLimits: RateLimits,
     private readonly settings: Settings,
     private readonly bus: Bus,
     private readonly log: Log,
@@ -98,6 +100,11 @@ export class VidalRoutes implements OnModuleInit {
         (await handler({ caller: { account, trace: traceOf(request.raw) }, parameters, body, size, reply })) ??
         undefined
       );
+    if (name === 'createGroup' || name === 'putMember') {
+      // Each invitation is a message.
+      this.rateLimits.take(account, 'sendsPerSecond');
+      this.rateLimits.charge(account, 'sendsPerSecond', (body as VidalBody<'createGroup'>).members?.length ?? 0);
+    }
     // A poll that is reported later would put it online again.
     if (name === 'deregister') await this.presence.flush();
     return this.atRegistry({ operation: name, parameters, body, actor: account.username }, reply);

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { isOid } from '@meldeweg/protocol';
 import { accountFaults, Settings } from '@meldeweg/service';
 import type { Account, Registry } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
@@ -16,7 +17,7 @@ import {
   requireFaultless,
   surroundings,
 } from './rules';
-import { accountInScope } from './scope';
+import { accountInScope, inScope, requireUnlimited } from './scope';
 
 const DEFAULT_OVERLAP_SECONDS = 86_400;
 
@@ -70,9 +71,7 @@ export class Accounts {
     let made: string | undefined;
     const registry = await this.changes.make(by, async (stored) => {
       const old = find(stored, username);
-      if (old && !accountInScope(by, old)) throw new AdminError(409, `the name ${username} is taken`);
-      if (by.tenants && !isDeepStrictEqual(limits, old?.limits))
-        throw new AdminError(403, "limits are the operator's to set, and must stay as they are");
+      if (by.tenants) requireDelegated(by, stored, old, { username, oids, limits, terms: { sso } });
       requireChangeable(old, `the account ${username}`);
       requireFaultless(accountFaults({ role, oids }, surroundings(this.settings.site, stored)));
       if (old && given) throw new AdminError(409, 'the account exists; to change its secret, rotate it');
@@ -105,6 +104,7 @@ export class Accounts {
       const old = existing(stored, username, by);
       requireChangeable(old, `the account ${username}`);
       if (username === by.username) throw new AdminError(409, 'an administrator cannot remove itself');
+      requireUnlimited(by, old);
       return { ...stored, accounts: replaced(stored.accounts, old) };
     });
   }
@@ -129,4 +129,24 @@ export class Accounts {
     });
     return { ...view(existing(registry, username, by)), secret: body.secret ? undefined : secret };
   }
+}
+
+/** What a tenant may not do with an account, though that lies in its subtree. */
+function requireDelegated(
+  by: Administrator,
+  { accounts }: Registry,
+  old: Account | undefined,
+  wanted: Pick<Account, 'username' | 'oids' | 'limits' | 'terms'>,
+): void {
+  const { username, oids, limits, terms } = wanted;
+  // An endpoint that onboards gets its OID as its name.
+  if (old ? !accountInScope(by, old) : isOid(username) && !inScope(by, username))
+    throw new AdminError(409, `the name ${username} is taken`);
+  // A claim that fits everybody would make everybody's sign-on ambiguous.
+  if (!isDeepStrictEqual([limits, terms?.sso], [old?.limits, old?.terms?.sso]))
+    throw new AdminError(403, "limits and sso are the operator's to set, and must stay as they are");
+  const added = oids.filter((oid) => !old?.oids.includes(oid));
+  const isMoved = old?.limits && old.oids.some((oid) => !oids.includes(oid));
+  if (isMoved || accounts.some((other) => other.limits && other.oids.some((oid) => added.includes(oid))))
+    throw new AdminError(403, 'an OID whose account the operator has limited stays with that account alone');
 }

@@ -28,8 +28,9 @@ export class Groups {
     const old = await this.find(by, oid);
     await this.directory.refresh();
     const { addresses, onboardings } = this.directory;
-    if (addresses.participant(oid) || onboardings.some((onboarding) => onboarding.oid === oid))
-      throw new AdminError(409, `${oid} is a participant's OID`);
+    const isTaken =
+      addresses.resolve(oid) ?? (addresses.isKilled(oid) || onboardings.some((onboarding) => onboarding.oid === oid));
+    if (isTaken && !old) throw new AdminError(409, `${oid} is a participant's OID, or lies behind one`);
     const fault = membersFault(members, addresses);
     if (fault) throw new AdminError(400, fault);
     if (terms.owner && addresses.ownerOf(terms.owner) !== terms.owner)

@@ -9,7 +9,7 @@ import { localParticipant } from '../local-participant';
 import { codeDigest, newSecret } from '../password-hash';
 import { entryChecker } from './entry-faults';
 import { AdminError, found, replaced, type Request, requireFaultless } from './rules';
-import { inScope, requireScope } from './scope';
+import { accountInScope, inScope, requireScope } from './scope';
 
 const DEFAULT_VALIDITY_SECONDS = 7 * 86_400;
 
@@ -93,14 +93,20 @@ export class LifeCycle {
     await this.directory.refresh();
     const below = this.directory.addresses.isLocalGateway(oid);
     await this.changes.make(by, (stored) => {
-      if (stored.kills.some((kill) => kill.oid === oid)) return stored;
+      const tenant = by.tenants?.filter((root) => isWithin(oid, root)).sort()[0];
+      const earlier = stored.kills.find((kill) => kill.oid === oid);
+      // Killed again from further up, it can no longer be revived from below.
+      if (earlier)
+        return inScope(by, earlier.tenant)
+          ? { ...stored, kills: replaced(stored.kills, earlier, { ...earlier, tenant }) }
+          : stored;
       const { entry } = found(
         stored.participants.find((one) => one.entry.id === oid),
         `participant ${oid}`,
       );
       if (entry.type === 'ucrm') throw new AdminError(409, `${oid} is the site itself`);
       const accounts = stored.accounts.flatMap((account) => {
-        if (account.role !== 'client' || !account.oids.includes(oid)) return account;
+        if (account.role !== 'client' || !account.oids.includes(oid) || !accountInScope(by, account)) return account;
         const isItsOwn = account.origin === 'api' && account.oids.length === 1;
         return isItsOwn ? [] : { ...account, credentialId: randomUUID() };
       });
@@ -108,7 +114,7 @@ export class LifeCycle {
         oid,
         at: new Date().toISOString(),
         below,
-        tenant: by.tenants?.findLast((root) => isWithin(oid, root)),
+        tenant,
       };
       const onboardings = stored.onboardings.filter((one) => one.oid !== oid);
       return { ...stored, accounts, onboardings, kills: [...stored.kills, kill] };
@@ -131,11 +137,12 @@ export class LifeCycle {
 
   /** One above the highest that has ever been used there, so that no newcomer gets a predecessor's messages or rights. */
   private async freeOid(
-    { participants, onboardings, kills, tenants, routes }: Registry,
+    { participants, accounts, onboardings, kills, tenants, routes }: Registry,
     under: string,
   ): Promise<string> {
     const used = [
       ...participants.map(({ entry }) => entry.id),
+      ...accounts.map(({ username }) => username).filter(isOid),
       ...[...onboardings, ...kills, ...tenants, ...routes].map(({ oid }) => oid),
       ...this.directory.addresses.within(under),
       ...(await oidsBelow(this.db, under)),

@@ -10,7 +10,7 @@ import { localParticipant } from '../local-participant';
 import { entryChecker } from './entry-faults';
 import { readSheet, type Row } from './participant-csv';
 import { AdminError, found, replaced, type Request, requireChangeable, requireFaultless } from './rules';
-import { inScope, outside, requireScope } from './scope';
+import { inScope, outside, requireScope, requireUnlimited } from './scope';
 
 const FAULTS_SHOWN = 50;
 
@@ -65,6 +65,7 @@ export class Participants {
     await this.changes.make(by, (stored) => {
       const old = found(find(stored, oid), `participant ${oid}`);
       requireChangeable(old, `the participant ${oid}`);
+      requireUnlimited(by, old);
       const holder = stored.accounts.find(({ role, oids }) => role === 'client' && oids.includes(oid));
       if (holder) throw new AdminError(409, `the account ${holder.username} holds ${oid}; change or remove that first`);
       return { ...stored, participants: replaced(stored.participants, old) };

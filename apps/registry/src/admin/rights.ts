@@ -70,6 +70,10 @@ export class Rights {
           stored.tenants.find(({ oid }) => oid === rule.tenant),
           `tenant ${rule.tenant}`,
         );
+      const isAbove = ({ name, tenant }: Named) => name === rule.name && !inScope(by, tenant) && binds(by, tenant);
+      // It would take that one's place, also for participants that the tenant cannot change.
+      if (kind === 'roles' && stored.roles.some(isAbove))
+        throw new AdminError(409, `the role ${rule.name} is set above your tenant; choose another name`);
       const old = find(stored, kind, rule);
       requireChangeable(old, `the ${nameOf(kind, rule)}`);
       return { ...stored, [kind]: replaced(stored[kind], old, rule) };

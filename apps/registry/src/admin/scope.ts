@@ -28,3 +28,8 @@ export function accountInScope(by: Administrator, account: Pick<Account, 'role' 
     !by.tenants || (isDelegable(account) && account.oids.length > 0 && account.oids.every((oid) => inScope(by, oid)))
   );
 }
+
+/** A tenant could otherwise shed the operator's limits by making the entry anew. */
+export function requireUnlimited(by: Administrator, { limits }: { limits?: object }): void {
+  if (by.tenants && limits) throw new AdminError(403, 'it has limits, so only the operator can remove it');
+}

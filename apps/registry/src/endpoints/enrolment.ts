@@ -3,16 +3,25 @@ import { keyFault, type VidalBody, VidalError } from '@meldeweg/protocol';
 import { Directory, encryptionKeyFault } from '@meldeweg/service';
 import type { Account, LocalParticipant, Onboarding, Registry } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
 import { replaced } from '../admin/rules';
 import { Changes } from '../changes';
 import { codeDigest, hashSecret, matchesHash, newSecret } from '../password-hash';
 import type { EndpointRequest } from './request';
+
+const KEY_CHANGES_PER_MINUTE = 3;
 
 type Keys = VidalBody<'putKeys'>;
 
 /** An endpoint's way onto the platform (3.8.10), and its keys. */
 @Injectable()
 export class Enrolment {
+  private readonly keyChanges = new LRUCache<string, { count: number }>({
+    max: 100_000,
+    ttl: 60_000,
+    memoMethod: () => ({ count: 0 }),
+  });
+
   constructor(
     private readonly changes: Changes,
     private readonly directory: Directory,
@@ -68,6 +77,9 @@ export class Enrolment {
 
   async putKeys({ parameters: { oid }, body, by }: EndpointRequest<'putKeys'>) {
     requireUsable(body);
+    // Changes of the registry take turns, and a kill must not wait behind a flood of these.
+    if (++this.keyChanges.memo(oid).count > KEY_CHANGES_PER_MINUTE)
+      throw new VidalError('unavailable', `an endpoint may change its keys ${KEY_CHANGES_PER_MINUTE} times a minute`);
     await this.changes.make(by, (stored) => {
       const old = find(stored, oid);
       if (old?.origin !== 'api')

@@ -11,6 +11,7 @@ import {
 } from '@meldeweg/protocol';
 import { Directory } from '@meldeweg/service';
 import {
+  changeGroup,
   Database,
   deleteGroup,
   deleteMember,
@@ -64,7 +65,7 @@ export class OwnGroups {
 
   async changeGroup({ parameters, body }: EndpointRequest<'changeGroup'>) {
     const { oid, owner } = await this.owned(parameters);
-    await putGroup(this.db, { open: false, ...body, oid, owner });
+    await changeGroup(this.db, { open: false, ...body, oid, owner });
     return this.known(parameters);
   }
 

@@ -45,8 +45,8 @@ const LOG = (rows: string) => `logged AS (
   SELECT * FROM json_to_recordset(${rows}) entry (actor text, address text, action text, target text, detail text, about text)
 )`;
 
-/** Adds or replaces a group, and all its members if they are given. Returns the outbox ids of the invitations. */
-export async function putGroup(db: Database, group: StoredGroup, members?: NewMember[], log?: Logged) {
+/** Adds or replaces a group, with all its members. Returns the outbox ids of the invitations. */
+export async function putGroup(db: Database, group: StoredGroup, members: NewMember[], log?: Logged) {
   const { oid, name, purpose = null, owner = null, open, lifetime = null } = group;
   const rows = await db.query<{ id: string }>(
     'put-group',
@@ -56,12 +56,25 @@ export async function putGroup(db: Database, group: StoredGroup, members?: NewMe
        ON CONFLICT (oid) DO UPDATE SET name = $3, purpose = $4, owner = $5, open = $6, expires_at = excluded.expires_at
        RETURNING *
      ), removed AS (
-       DELETE FROM group_member WHERE group_oid = $1 AND $2::json IS NOT NULL
-       AND oid NOT IN (SELECT member ->> 'oid' FROM json_array_elements($2) member)
+       DELETE FROM group_member WHERE group_oid = $1 
+       AND oid NOT IN (SELECT member ->> 'oid' FROM json_array_elements($2::json) member)
      ), ${LOG('$8')}, ${PUT_MEMBERS} ${OWE_INVITATIONS}`,
-    [oid, members ? JSON.stringify(members) : null, name, purpose, owner, open, lifetime, logged(log)],
+    [oid, JSON.stringify(members), name, purpose, owner, open, lifetime, logged(log)],
   );
   return rows.map(({ id }) => id);
+}
+
+/** Does nothing if the group is gone, or has another owner by now. */
+export async function changeGroup(
+  db: Database,
+  { oid, owner, name, purpose, open, lifetime }: StoredGroup,
+): Promise<void> {
+  await db.query(
+    'change-group',
+    `UPDATE recipient_group SET name = $3, purpose = $4, open = $5, expires_at = now() + $6::integer * interval '1 second'
+     WHERE oid = $1 AND owner = $2`,
+    [oid, owner, name, purpose ?? null, open, lifetime ?? null],
+  );
 }
 
 export async function deleteGroup(db: Database, oid: string, log?: Logged): Promise<void> {

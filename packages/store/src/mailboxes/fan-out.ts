@@ -12,6 +12,10 @@ export interface Spread {
   /** The same for a resend. */
   digest: string;
   copies: (Omit<RoutedPosting, 'source' | 'digest' | 'envelope' | 'priority'> & CopyTerms)[];
+  /** How many of the copies, from the first, are for addressees. The others are stored only if one of these is. */
+  addressees: number;
+  /** The cause for a receipt about each addressee that has no room. */
+  whenFull?: ErrorBody;
   /** Each makes a receipt owed. */
   refusals: { destination: string; cause: ErrorBody }[];
 }
@@ -46,7 +50,6 @@ export async function fanOut(db: Database, spreads: Spread[]): Promise<{ outcome
   for (const { body_id, place, outcome } of rows) {
     const known = outcomes.get(body_id);
     if (place === null) outcomes.set(body_id, outcome === 'taken' ? outcome : { serial: +outcome, full: new Set() });
-    // A copy meets another message's id only if it is the one copy, and so has the id that its sender gave.
     else if (outcome === 'taken') outcomes.set(body_id, outcome);
     else if (outcome === 'full' && typeof known === 'object') known.full.add(place - 1);
   }
@@ -57,22 +60,27 @@ export async function fanOut(db: Database, spreads: Spread[]): Promise<{ outcome
 }
 
 function describe(db: Database, spread: Spread & { id: string }, parts: SealedParts) {
-  const { id, envelope, digest, copies, refusals } = spread;
+  const { id, envelope, digest, copies, addressees, whenFull, refusals } = spread;
   const { source, messageId, priority } = envelope;
   const place = parts.add(db.bodies.seal(JSON.stringify(envelope)));
+  const postings = copies.map(({ form, signature, ...copy }) => ({
+    ...describePosting({ ...copy, source, digest, priority }, parts.add(sealCopy(db, id, { form, signature }))),
+    shared_body: id,
+    shared_size: place.size,
+  }));
+  const receipt = (destination: string, cause: ErrorBody): Tasks['receipt'] => ({
+    sender: source,
+    refMessageId: messageId,
+    destination,
+    statusCode: 502,
+    cause: plainCause(cause),
+  });
   return {
     ...{ id, source, message_id: messageId, digest, ...place },
     boxes: [...new Set(copies.map(mailboxOf))],
-    copies: copies.map(({ form, signature, ...copy }) => ({
-      ...describePosting({ ...copy, source, digest, priority }, parts.add(sealCopy(db, id, { form, signature }))),
-      shared_body: id,
-      shared_size: place.size,
-    })),
-    refusals: refusals.map(({ destination, cause }) =>
-      JSON.stringify({
-        ...{ sender: source, refMessageId: messageId, destination },
-        ...{ statusCode: 502, cause: plainCause(cause) },
-      } satisfies Tasks['receipt']),
-    ),
+    addressed: postings.slice(0, addressees),
+    further: postings.slice(addressees),
+    when_full: whenFull && copies.slice(0, addressees).map(({ destination }) => receipt(destination, whenFull)),
+    refusals: refusals.map(({ destination, cause }) => receipt(destination, cause)),
   };
 }

@@ -95,6 +95,9 @@ export function changeRegistry(
       const participants = difference(before.participant, after.participant);
       await inParts(participants.stale.in, (oids) => tx.participant.deleteMany({ where: { oid: { in: oids } } }));
       await inParts(participants.data, (data) => tx.participant.createMany({ data }));
+      // Whoever has had a mailbox is known to have been, so its OID is never given to a newcomer.
+      const removed = participants.stale.in.filter((oid) => !after.participant.has(oid));
+      if (removed.length > 0) await tx.$executeRaw`SELECT open_mailboxes(${removed}::text[])`;
       // A killed endpoint's sub-address may have become a participant of its own.
       if (next.kills.length > 0 && participants.data.length > 0) {
         await tx.$executeRaw`UPDATE mailbox SET closed_by = NULL WHERE closed_by <> oid AND oid IN (SELECT oid FROM participant)`;
