@@ -10,6 +10,7 @@ import { receive } from './commands/receive';
 import { migrate, postgres, restored, serve, up } from './commands/run';
 import { send } from './commands/send';
 import { validate } from './commands/validate';
+import { addMeshCommands } from './mesh/commands';
 import {
   configOption,
   connectionOptions,
@@ -37,6 +38,7 @@ export function program(): Command {
   addLoginCommand(meldeweg);
   addAdminCommands(meldeweg.command('admin').description('Administer a running site'));
   addFileCommands(meldeweg.commandsGroup('Without a site:'));
+  addMeshCommands(meldeweg.command('mesh').description('Join sites into a mesh, and watch it'));
   return meldeweg;
 }
 

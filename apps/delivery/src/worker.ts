@@ -2,12 +2,15 @@ import type { KeyObject } from 'node:crypto';
 import { Bus, WorkQueue } from '@meldeweg/bus';
 import { type SendRequest, signEnvelope, toPosting } from '@meldeweg/protocol';
 import { Directory, Log, Routine, Settings, SiteKeys, Tracing, untilAvailable } from '@meldeweg/service';
-import { claimOverdue, Database, onlineOids, owedTasks, type Quota, settleTasks } from '@meldeweg/store';
+import { claimOverdue, Database, onlineOids, owedTasks, type RoutedPosting, settleTasks } from '@meldeweg/store';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
 import { availabilityUpdate, invitation, receipt } from './transport-messages';
 
 const OVERDUE_AT_ONCE = 500;
 const IDLE_AFTER_MS = 2000;
+
+/** Each mirror that sees a message end writes its receipt. Stored like this, they are one and the same message. */
+const MIRRORED_RECEIPT = { source: 'receipt', digest: '', attempt: 1 };
 
 /** An owed message, not yet signed. `partner` is where it goes, unless that is a local mailbox. */
 interface Draft {
@@ -17,7 +20,8 @@ interface Draft {
   /** The local participant that it tells of. Order matters only for each of those, so each has a lane. */
   about: string;
   envelope: SendRequest;
-  quota?: Quota;
+  /** What its posting has beyond what the envelope gives. */
+  more?: Partial<RoutedPosting>;
 }
 
 /** Writes and signs the receipts, availability updates and invitations that are owed, and puts them on their way. */
@@ -82,7 +86,8 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
     return owed.map((task) => ({
       ...task,
       about: task.destination,
-      envelope: receipt(this.settings.site.node.oid, task),
+      envelope: { ...receipt(this.settings.site.node.oid, task), messageId: task.messageId },
+      more: task.messageId === undefined ? undefined : MIRRORED_RECEIPT,
     }));
   }
 
@@ -104,22 +109,25 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
     return owed.map((task) => ({
       id: task.id,
       about: task.invitee,
-      quota: this.directory.quotaFor(task.invitee, this.settings.site.limits),
+      more: {
+        quota: this.directory.quotaFor(task.invitee, this.settings.site.limits),
+        node: this.directory.addresses.resolve(task.invitee)?.node,
+      },
       envelope: invitation(this.settings.site.node.oid, task),
     }));
   }
 
   private async settle(drafts: Draft[], key: KeyObject): Promise<void> {
-    const signed = drafts.map(async ({ id, partner, trace, about, envelope, quota }) => {
+    const signed = drafts.map(async ({ id, partner, trace, about, envelope, more }) => {
       const form = partner === undefined ? undefined : this.directory.addresses.partner(partner)?.signatureForm;
       return {
         id,
         posting: {
           ...toPosting({ ...envelope, signature: await signEnvelope(envelope, key, form) }),
           via: partner,
-          quota,
           lane: `${envelope.source} ${about}`,
           trace,
+          ...more,
         },
       };
     });

@@ -29,6 +29,7 @@ export class SiteInfo {
 
   private async status(): Promise<Info['status']> {
     if (!this.bus.connected || !this.directory.isCurrent || !(await this.servicesAnswer())) return 2;
+    if (this.directory.isFilling) return 1;
     if (!this.directory.addresses.hasPartners) return 0;
     return isStartingUp(this.db).then(
       (isStarting) => (isStarting ? 1 : 0),

@@ -1,6 +1,7 @@
 import { keyFault, type Participant, type PublicKey, publicKeyOf, TRANSPORT_APP } from '@meldeweg/protocol';
 import { Log, Settings, type SiteFile, SiteKeys, untilAvailable } from '@meldeweg/service';
 
+import { Database, markFilled } from '@meldeweg/store';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { Changes } from './changes';
 import { type FileContent, withSiteFile } from './from-site-file';
@@ -14,6 +15,7 @@ export class SiteFileSync implements OnModuleInit {
     private readonly settings: Settings,
     private readonly changes: Changes,
     private readonly keys: SiteKeys,
+    private readonly db: Database,
 
     private readonly logins: Logins,
     private readonly log: Log,
@@ -49,7 +51,11 @@ export class SiteFileSync implements OnModuleInit {
         tags: site.tags.map((tag) => ({ ...tag, origin })),
       };
       this.warnOf(site);
-      return () => this.apply(content);
+      return async () => {
+        // Having run alone, it has a registry of its own, and need not wait for that of a later mirror.
+        if (!site.mesh?.mirrors.length) await markFilled(this.db);
+        await this.apply(content);
+      };
     };
     await untilAvailable('Postgres (DATABASE_URL)', this.log, prepare(this.settings.site));
     this.settings.onReload(prepare);

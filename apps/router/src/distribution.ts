@@ -13,6 +13,7 @@ import {
 import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
 import { Database, fanOut, type FannedOut, mailboxOf, sentBoxOf, type Spread } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
+import { MirrorWait } from './mirror-wait';
 import { type Order, type Plan, Planner } from './planner';
 
 import { asUcriRefusal } from './ucri-refusal';
@@ -42,11 +43,12 @@ export class Distribution {
     private readonly directory: Directory,
     private readonly settings: Settings,
     private readonly planner: Planner,
+    private readonly mirrorWait: MirrorWait,
     private readonly log: Log,
     metrics: Metrics,
   ) {
     this.receipts = new WorkQueue(bus, 'receipt');
-    const store = (spreads: Spread[]) => this.store(spreads);
+    const store = (spreads: Spread[]) => this.mirrorWait.around(() => this.store(spreads));
     const alone = { items: 1, inFlight: 2, patienceMs: 0, waitingItems: 200 };
     this.batchers = {
       small: new Batcher(store, { items: 100 }),
@@ -131,8 +133,8 @@ export class Distribution {
       messageId: destination === only ? messageId : copyIdOf(messageId, destination),
       quota: this.directory.quotaFor(oid, site.limits),
     });
-    const copies: Spread['copies'] = plan.recipients.map(({ oid, form, partner, follows }) => ({
-      ...{ ...copy(oid), via: partner, form, timeout: lifetime, account, trace },
+    const copies: Spread['copies'] = plan.recipients.map(({ oid, form, partner, node, follows }) => ({
+      ...{ ...copy(oid), via: partner, node, form, timeout: lifetime, account, trace },
       signature: form === 'ucri2' ? ucriSignatures?.[oid] : undefined,
       // A UCRI2 sender does not know of followers.
       ack: follows && ucri ? 'NONE' : ack,

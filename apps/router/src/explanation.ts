@@ -38,8 +38,10 @@ export class Explanation {
   }
 
   private place(oid: string): Reason {
-    const { partner, entry } = this.directory.addresses.resolve(oid) ?? {};
+    const { partner, node, entry } = this.directory.addresses.resolve(oid) ?? {};
     if (partner) return { allows: true, reason: `${oid} is behind the partner ${partner}` };
+    if (node)
+      return { allows: true, reason: `${oid} belongs to the node ${node}, which checks its rights and its own tags` };
     if (!entry) return { allows: false, reason: `${oid} is not in the registry, or has been killed` };
     return {
       allows: true,
@@ -50,7 +52,7 @@ export class Explanation {
   private crossing({ source, destination }: Question): Reason[] {
     const { addresses } = this.directory;
     const isRefused = addresses.ownerOf(source) === undefined && addresses.ownerOf(destination) === undefined;
-    return isRefused ? [{ allows: false, reason: "a partner's participant reaches local participants alone" }] : [];
+    return isRefused ? [{ allows: false, reason: 'neither is a participant of this site' }] : [];
   }
 
   private ofType({ destination, type }: Question): Reason[] {

@@ -3,6 +3,7 @@ import { Module } from '@nestjs/common';
 import { Distribution } from './distribution';
 import { Explanation } from './explanation';
 import { Intake } from './intake';
+import { MirrorWait } from './mirror-wait';
 import { Permissions } from './permissions';
 import { Planner } from './planner';
 import { PlatformController } from './platform.controller';
@@ -12,7 +13,7 @@ import { RouterController } from './router.controller';
 
 @Module({
   controllers: [RouterController, PlatformController],
-  providers: [Intake, Distribution, Planner, Permissions, Policy, Explanation, Reading],
+  providers: [Intake, Distribution, Planner, Permissions, Policy, Explanation, Reading, MirrorWait],
 })
 class RouterModule {}
 

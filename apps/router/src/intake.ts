@@ -15,6 +15,7 @@ import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
 import { Database, enqueue, type Enqueued, mailboxOf, type RoutedPosting } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Distribution } from './distribution';
+import { MirrorWait } from './mirror-wait';
 import { type Intent, Permissions } from './permissions';
 import { Planner } from './planner';
 
@@ -34,6 +35,7 @@ export class Intake {
     private readonly permissions: Permissions,
     private readonly planner: Planner,
     private readonly distribution: Distribution,
+    private readonly mirrorWait: MirrorWait,
     private readonly log: Log,
     metrics: Metrics,
   ) {
@@ -70,7 +72,7 @@ export class Intake {
     if (this.settings.site.policy) refusals = await Promise.all(dispatches.map((dispatch) => this.byPolicy(dispatch)));
 
     const admitted = dispatches.filter((_, index) => !refusals[index]);
-    const outcomes = await this.store(admitted.map((dispatch) => this.route(dispatch)));
+    const outcomes = await this.storeMirrored(admitted.map((dispatch) => this.route(dispatch)));
     const following = admitted.flatMap((dispatch, index) => {
       const outcome = outcomes[index];
       if ((outcome && 'code' in outcome) || !this.hasFollowableTag(dispatch)) return [];
@@ -129,12 +131,23 @@ export class Intake {
   private route(dispatch: Dispatch): RoutedPosting {
     const { destination } = dispatch;
     const quota = this.directory.quotaFor(destination, this.settings.site.limits);
-    return {
-      ...dispatch,
-      via: this.directory.addresses.resolve(destination)?.partner,
-      quota,
-      priority: this.priorityOf(dispatch),
-    };
+    const { partner: via, node } = this.directory.addresses.resolve(destination) ?? {};
+    return { ...dispatch, via, node, quota, priority: this.priorityOf(dispatch) };
+  }
+
+  private async storeMirrored(postings: RoutedPosting[]): Promise<SendOutcome[]> {
+    try {
+      // What goes to a partner is this site's alone.
+      return await (postings.every(({ via }) => via)
+        ? this.store(postings)
+        : this.mirrorWait.around(() => this.store(postings)));
+    } catch (error) {
+      if (!(error instanceof UnavailableError)) throw error;
+      return postings.map(() => ({
+        code: ErrorCode.internal,
+        message: `${error.message}; try again, and keep the messageId`,
+      }));
+    }
   }
 
   private async store(postings: RoutedPosting[]): Promise<SendOutcome[]> {

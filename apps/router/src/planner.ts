@@ -96,17 +96,20 @@ export class Planner {
     return followable.length === 0 ? [] : [...new Set((await followersOf(this.db, followable)).map(({ oid }) => oid))];
   }
 
-  private ways({ envelope, ucriFault }: Order): (oid: string) => Pick<Recipient, 'form' | 'partner'> | VidalRefusal {
+  private ways({
+    envelope,
+    ucriFault,
+  }: Order): (oid: string) => Pick<Recipient, 'form' | 'partner' | 'node'> | VidalRefusal {
     const { addresses } = this.directory;
     const native = ucriFault ?? ucriPayloadOf(envelope) ?? 'this is no JSON or JWE of the type <app>/<message>';
     const sizes: Partial<Record<Form, number>> = {};
     return (oid) => {
       const form = formFor(oid, addresses, native);
       if (typeof form !== 'string') return form;
-      const partner = addresses.resolve(oid)?.partner;
+      const { partner, node } = addresses.resolve(oid) ?? {};
       if (envelope.lifetime === 0 && (partner || form === 'ucri2'))
         return { code: 'unsupported', detail: `${oid} is reached by UCRI2, which has no message of lifetime 0` };
-      if (!partner) return { form };
+      if (!partner) return { form, node };
       const size = (sizes[form] ??= Buffer.byteLength(JSON.stringify(toUcri(envelope, { form }))));
       if (size + ROOM_FOR_ADDRESSING <= MAX_BODY_BYTES) return { form, partner };
       return { code: 'too-large', detail: `${oid} is behind a partner, for which it must fit ${MAX_BODY_BYTES} bytes` };

@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import type { Calls, Post, Question } from '@meldeweg/bus';
+import type { Arrival, Calls, Post, Question } from '@meldeweg/bus';
 import { destinationsOf, type SendReport, type VidalRefusal } from '@meldeweg/protocol';
 import { Answers, Directory, Settings, Tracing } from '@meldeweg/service';
 import { Controller } from '@nestjs/common';
 import { Distribution, type Shipment } from './distribution';
 import { Explanation } from './explanation';
-import { Permissions } from './permissions';
+import { type Denials, Permissions } from './permissions';
+import { asUcriRefusal } from './ucri-refusal';
 
 /** What the VIDaL API and the administration ask of the router. */
 @Controller()
@@ -36,6 +37,25 @@ export class PlatformController {
     await this.directory.refresh();
     const denials = await this.permissions.denials({ source, tags: [] }, destinations);
     return destinations.filter((oid) => !denials.has(oid));
+  }
+
+  @Answers('router.admit')
+  async admit(arrivals: Arrival[]): Promise<Calls['router.admit']['reply']> {
+    // A refusal is final, and a kill or a withdrawn right must count.
+    await this.directory.refresh();
+    const { addresses, rights } = this.directory;
+    const judge = async ({ recipients, priority, ...intent }: Arrival) => {
+      const local = recipients.filter((oid) => addresses.ownerOf(oid) !== undefined && !addresses.isSite(oid));
+      const denials: Denials = addresses.isSite(intent.source)
+        ? new Map<string, VidalRefusal>()
+        : await this.permissions.denials(intent, local);
+      const known = new Set(local);
+      for (const oid of recipients)
+        if (!known.has(oid)) denials.set(oid, { code: 'not-found', detail: `${oid} is no participant of its node` });
+      const refused = Object.fromEntries([...denials].map(([oid, denial]) => [oid, asUcriRefusal(denial).body]));
+      return { priority: rights.capped(priority, { oid: intent.source }), refused };
+    };
+    return Promise.all(arrivals.map(judge));
   }
 
   /** Fills in what is missing and nothing else. */

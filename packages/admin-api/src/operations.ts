@@ -103,6 +103,8 @@ export const OPERATIONS = {
   checkPartner: { method: 'POST', path: '/partners/{oid}/check', summary: 'Try the way to a partner, from the p2p service',
     parameters: byOid, answer: resource.PartnerCheck },
 
+  getMesh: { method: 'GET', path: '/mesh', summary: "Show each link's state and backlog, and the way to each site", answer: platform.MeshView },
+
   listApps: { forTenants, method: 'GET', path: '/apps', summary: 'List the message types', answer: Type.Array(resource.AppView) },
   getApp: { forTenants, method: 'GET', path: APP, summary: "Show a message type's schema", parameters: bySchema, answer: resource.JsonSchema },
   putApp: { method: 'PUT', path: APP, summary: 'Add a message type, or replace a built-in one',
@@ -116,7 +118,7 @@ export const OPERATIONS = {
   listQueues: { forTenants, method: 'GET', path: '/queues', summary: 'List the mailboxes and buffers that hold anything, longest wait first',
     parameters: Section({ limit }), answer: Type.Array(resource.QueueView) },
   getQueue: { forTenants, method: 'GET', path: '/queues/{name}', summary: 'List the first messages of a queue, without their bodies',
-    parameters: Section({ name: Type.String({ pattern: '^(partner:|sent:)?[0-9.]+$' }), limit }), answer: Type.Array(resource.QueuedMessageView) },
+    parameters: Section({ name: Type.String({ pattern: '^(partner:|sent:|mesh:)?[0-9.]+$' }), limit }), answer: Type.Array(resource.QueuedMessageView) },
   getStory: { forTenants, method: 'GET', path: '/messages/{messageId}', summary: 'Tell what became of a message, for each attempt',
     parameters: Section({ messageId: Uuid }), answer: Type.Array(resource.AttemptView) },
 

@@ -62,3 +62,24 @@ export const Explanation = Section({
   allowed: Type.Boolean(),
   reasons: Type.Array(Section({ allows: Type.Boolean(), reason: Type.String() })),
 });
+
+const [Oids, Count] = [Type.Array(PlainOid), Type.Integer({ minimum: 0 })];
+
+export const MeshView = Section({
+  site: PlainOid,
+  subtrees: Oids,
+  isFilling: Type.Boolean({ description: "It serves no client until it has a mirror's registry." }),
+  links: Type.Array(Section({ site: PlainOid, isUp: Type.Boolean(), waiting: Count })),
+  sites: Type.Array(
+    Section({
+      site: PlainOid,
+      subtrees: Oids,
+      isMirror: Type.Boolean(),
+      isReachable: Type.Boolean(),
+      route: Oids,
+      waiting: Count,
+      oldestSeconds: Count,
+    }),
+  ),
+  warnings: Type.Array(Type.String()),
+});

@@ -124,8 +124,8 @@ export class Bus {
     for (const part of inParts([...new Set(mailboxes)])) this.announce('mailboxes.filled', part);
   }
 
-  announcePassing({ recipients, envelope }: Events['messages.passing']): void {
-    for (const part of inParts(recipients)) this.announce('messages.passing', { recipients: part, envelope });
+  announcePassing({ recipients, ...event }: Events['messages.passing']): void {
+    for (const part of inParts(recipients)) this.announce('messages.passing', { ...event, recipients: part });
   }
 
   /** Returns a function that ends the listening. */

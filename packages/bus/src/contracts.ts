@@ -1,6 +1,8 @@
 import type {
   CommitRequest,
   Content,
+  ErrorBody,
+  Group,
   MessageType,
   Payload,
   PartnerReceipt,
@@ -105,6 +107,35 @@ export interface Delivery {
   json: string;
 }
 
+/** A message that another node of the mesh has accepted. */
+export interface Arrival extends Pick<VidalEnvelope, 'source' | 'type' | 'tags' | 'priority'> {
+  recipients: string[];
+}
+
+/** A local endpoint joins or leaves a group of another node. */
+export interface RemoteRequest {
+  operation: 'joinGroup' | 'deleteMember';
+  oid: string;
+  group: string;
+}
+
+export interface MeshStatus {
+  site: string;
+  subtrees: string[];
+  isFilling: boolean;
+  links: { site: string; isUp: boolean; waiting: number }[];
+  sites: {
+    site: string;
+    subtrees: string[];
+    isMirror: boolean;
+    isReachable: boolean;
+    route: string[];
+    waiting: number;
+    oldestSeconds: number;
+  }[];
+  warnings: string[];
+}
+
 /** Request and reply between services. Where both are lists, they match by position. */
 export interface Calls {
   'registry.login': { request: Login; reply: LoginOutcome };
@@ -136,6 +167,12 @@ export interface Calls {
   'router.receive': { request: Poll[]; reply: PollOutcome[] };
   'router.commit': { request: Commit[]; reply: null[] };
   'router.receipts': { request: PartnerReceipt[]; reply: null[] };
+  /** The priority that each may have here, and why some of its recipients do not get it. */
+  'router.admit': { request: Arrival[]; reply: { priority: number; refused: Record<string, ErrorBody> }[] };
+  /** Whether a mirror can be reached; for `true`, whether one has all that has been stored so far. */
+  'mesh.mirrored': { request: boolean; reply: boolean };
+  'mesh.ask': { request: RemoteRequest; reply: { answer?: Group } | VidalRefusal };
+  'mesh.status': { request: null; reply: MeshStatus };
   /** Which of these mailboxes hold anything. */
   'router.filled': { request: string[]; reply: string[] };
 }
@@ -148,7 +185,7 @@ export interface Events {
   /** This partner has made a request. */
   'partner.contact': string;
   /** A message of lifetime 0. It is for those of the recipients who listen now. */
-  'messages.passing': { recipients: string[]; envelope: VidalEnvelope };
+  'messages.passing': { recipients: string[]; envelope: VidalEnvelope; isFromMesh?: boolean };
   'instance.gone': { oid: string; instance: string };
 }
 

@@ -7,8 +7,12 @@ export type {
   Traced,
   CallName,
   Calls,
+  Arrival,
   Delivery,
   Dispatch,
+  Events,
+  MeshStatus,
+  RemoteRequest,
   EndpointRequest,
   Post,
   Question,
@@ -20,4 +24,5 @@ export type {
   SendOutcome,
 } from './contracts';
 export { UnavailableError } from './errors';
+export { LeafLink, type LeafLinkOptions, LINK_BYTES, linkNames } from './leaf-link';
 export { WorkQueue } from './work-queue';

@@ -8,12 +8,13 @@ import {
   type Refusal,
   unknownDestination,
 } from '@meldeweg/protocol';
-import type { Kill, Partner, RemoteParticipant, Route } from '@meldeweg/store';
+import type { Kill, Mesh, Partner, RemoteParticipant, Route } from '@meldeweg/store';
 
 /** Where an OID lives. */
 export interface Address {
-  /** Nothing if it is local. */
+  /** The UCRI2 partner that it is behind, or the node of the mesh that it belongs to. Neither if it is local. */
   partner?: string;
+  node?: string;
   /** Its own entry, or that of the gateway that owns it. A route to a partner may have neither. */
   entry?: Participant;
 }
@@ -27,9 +28,10 @@ interface Content {
   remote: RemoteParticipant[];
   /** These OIDs are nobody's. */
   kills?: Pick<Kill, 'oid'>[];
+  mesh?: Mesh;
 }
 
-/** Who is where: local participants, partners' registries, and the operator's routes. */
+/** Who is where: local participants, the other nodes of the mesh, partners' registries, and the operator's routes. */
 export class AddressBook {
   private readonly listed = new Map<string, Required<Pick<Address, 'entry'>> & Address>();
   private readonly partners: Map<string, Terms>;
@@ -40,9 +42,15 @@ export class AddressBook {
   private readonly roots = new Set<string>();
 
   private readonly killed: Set<string>;
+  /** The node that owns each subtree, and that of each site. */
+  private readonly owners = new Map<string, string>();
+  private readonly sites = new Map<string, string>();
+  private readonly meshGateways = new Set<string>();
+  readonly node: string | undefined;
   private sorted: string[] | undefined;
 
-  constructor({ participants, partners, routes, remote, kills = [] }: Content) {
+  constructor({ participants, partners, routes, remote, kills = [], mesh }: Content) {
+    this.node = mesh?.node;
     this.killed = new Set(kills.map(({ oid }) => oid));
     this.partners = new Map(partners.map((partner) => [partner.oid, partner]));
     for (const { oid, subtree, via } of routes) (subtree ? this.subtrees : this.exact).set(oid, via);
@@ -52,6 +60,7 @@ export class AddressBook {
       this.roots.add(oid);
       for (const pin of pinnedKeys) this.pins.set(pin.oid, oid);
     }
+    if (mesh) this.addMesh(mesh);
     // Checked again here, since the site file may have changed since the partner's registry was fetched.
     for (const { partner, entry } of remote) {
       if (!this.claimFault(partner, entry.id))
@@ -69,7 +78,9 @@ export class AddressBook {
   }
 
   participants(which: 'local' | 'all'): Participant[] {
-    return [...this.listed.values()].filter(({ partner }) => which === 'all' || !partner).map(({ entry }) => entry);
+    return [...this.listed.values()]
+      .filter(({ partner, node }) => which === 'all' || !(partner ?? node))
+      .map(({ entry }) => entry);
   }
 
   /** The listed OIDs that are `root` or lie below it. */
@@ -93,10 +104,12 @@ export class AddressBook {
     if (listed || !isOid(oid) || this.killed.has(oid)) return listed;
     const fixed = this.partners.has(oid) ? oid : this.exact.get(oid);
     if (fixed) return { partner: fixed };
-    const root = this.subtreeOf(oid);
+    const [root, away] = [this.subtreeOf(oid), this.awayOf(oid)];
+    const above = away && lineage(oid).find((one) => this.meshGateways.has(one));
+    if (above && this.listed.get(above)?.node === away) return this.listed.get(above);
     const via = root && this.subtrees.get(root);
     if (!root || !via) return undefined;
-    if (!this.partners.has(via)) return this.listed.get(via);
+    if (!this.partners.has(via)) return away ? undefined : this.listed.get(via);
     const gateway = this.listed.get(root);
     return gateway?.partner === via && gateway.entry.type !== 'ucrm' ? gateway : { partner: via };
   }
@@ -104,7 +117,34 @@ export class AddressBook {
   /** The local participant that reads an OID's mailbox: itself, or the gateway that owns it. */
   ownerOf(oid: string): string | undefined {
     const address = this.resolve(oid);
-    return address?.partner ? undefined : address?.entry?.id;
+    return (address?.partner ?? address?.node) ? undefined : address?.entry?.id;
+  }
+
+  /** The node of the mesh that an OID belongs to: a site's own, else that of the longest subtree that holds it. */
+  nodeOf(oid: string): string | undefined {
+    return (
+      this.sites.get(oid) ??
+      (this.owners.size === 0
+        ? undefined
+        : lineage(oid)
+            .map((root) => this.owners.get(root))
+            .find(Boolean))
+    );
+  }
+
+  /** That node, if it is another than this site's and the OID is no local participant's. */
+  awayOf(oid: string): string | undefined {
+    const [node, listed] = [this.nodeOf(oid), this.listed.get(oid)];
+    return node === this.node || (listed && !listed.node) ? undefined : node;
+  }
+
+  isSite(oid: string): boolean {
+    return this.sites.has(oid);
+  }
+
+  /** The roots of the subtrees in the mesh. */
+  get subtreeRoots(): string[] {
+    return [...this.owners.keys()];
   }
 
   isKilled(oid: string): boolean {
@@ -127,7 +167,7 @@ export class AddressBook {
   }): Refusal | undefined {
     const address = this.resolve(destination);
     if (!address) return unknownDestination(destination);
-    if (address.partner && origin) {
+    if ((address.partner ?? address.node) && origin) {
       return { code: ErrorCode.unknownDestination, message: `${destination} is not a participant of this UCRM` };
     }
     return address.entry && recipientRefusal(address.entry, type);
@@ -146,6 +186,26 @@ export class AddressBook {
     const fixed = this.partners.has(oid) ? oid : (this.exact.get(oid) ?? this.pins.get(oid));
     const root = lineage(oid).find((above) => this.subtrees.has(above) || this.roots.has(above));
     return fixed ?? (root && (this.subtrees.get(root) ?? root));
+  }
+
+  private addMesh({ node: own, subtrees, sites, listings }: Mesh): void {
+    // Where two nodes were given one subtree, every site must choose the same.
+    for (const { node, subtrees: roots } of [{ node: own, subtrees }, ...sites].sort((a, b) =>
+      a.node < b.node ? 1 : -1,
+    ))
+      for (const root of roots) this.owners.set(root, node);
+    for (const root of this.roots) if (this.listed.has(root)) this.sites.set(root, own);
+    for (const { oid, node, entry } of sites.filter((site) => !this.listed.has(site.oid))) {
+      this.sites.set(oid, node);
+      if (entry) this.listed.set(oid, { node, entry });
+    }
+    for (const { node, participants } of listings) {
+      for (const { entry, subAddresses } of participants) {
+        if (this.listed.has(entry.id) || this.isSite(entry.id) || this.nodeOf(entry.id) !== node) continue;
+        this.listed.set(entry.id, { node, entry });
+        if (subAddresses) this.meshGateways.add(entry.id);
+      }
+    }
   }
 
   private subtreeOf(oid: string): string | undefined {

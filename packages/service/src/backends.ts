@@ -1,10 +1,30 @@
 import type { BusOptions } from '@meldeweg/bus';
 import { SetupError } from './errors';
 import { readTextFile } from './files/text';
+import type { SiteFile } from './site-file/read';
 
 export interface Backends {
   databaseUrl: string;
   natsUrl: string;
+  /** Of an embedded link server. */
+  linkServer?: { server: string; password: string };
+}
+
+/** Where the mesh service finds the NATS server that holds the site's links. */
+export class LinkServerAddress {
+  constructor(private readonly embedded: Backends['linkServer']) {}
+
+  require({ document }: SiteFile): NonNullable<Backends['linkServer']> {
+    const { MESH_NATS_URL: url, MESH_NATS_PASSWORD: password } = process.env;
+    const address = this.embedded ?? (url && password && { server: url.replace(/^\w+:\/\//, ''), password });
+    if (address) return address;
+    throw document.error([
+      {
+        path: ['mesh'],
+        cause: 'needs MESH_NATS_URL and MESH_NATS_PASSWORD. Only "meldeweg up" brings its own link server',
+      },
+    ]);
+  }
 }
 
 function wholeNumber(variable: string, least: number, most: number): number | undefined {

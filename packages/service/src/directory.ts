@@ -19,6 +19,7 @@ import { AddressBook } from './address-book';
 import type { Log } from './log';
 import { RightsBook } from './rights-book';
 import { Routine } from './routine';
+import type { Settings } from './settings';
 import { isTenants } from './site-file/entries';
 
 export interface KnownAccount {
@@ -43,6 +44,7 @@ export class Directory {
   private quotas = new Map<string, Partial<Quota> | undefined>();
   private revision = 0;
   private reachable = true;
+  private isFilled = false;
   private book = new AddressBook({ participants: [], partners: [], routes: [], remote: [] });
   private accountsByName = new Map<string, KnownAccount>();
   private readonly listeners = new Set<() => void>();
@@ -51,6 +53,7 @@ export class Directory {
   constructor(
     private readonly db: Database,
     bus: Bus,
+    private readonly settings: Settings,
     log: Log,
   ) {
     this.routine = new Routine(() => this.load(), { everyMs: 5000, log, failure: 'cannot refresh the registry' });
@@ -63,8 +66,17 @@ export class Directory {
     return this.reachable;
   }
 
+  /** A site with mirrors serves nobody before it has their registry, which may hold kills and rights. */
+  get isFilling(): boolean {
+    return !this.isFilled && (this.settings.site.mesh?.mirrors.length ?? 0) > 0;
+  }
+
   get addresses(): AddressBook {
     return this.book;
+  }
+
+  limitsOf(oid: string): Partial<Quota> | undefined {
+    return this.quotas.get(oid);
   }
 
   /** A recipient's own limits stand over the site's. */
@@ -120,10 +132,17 @@ export class Directory {
     ];
     const routes = [...gateways.map((oid) => ({ oid, subtree: true, via: oid })), ...registry.routes];
     this.book = new AddressBook({ ...registry, participants, routes });
-    this.terms = new Map(registry.participants.map(({ entry, terms }) => [entry.id, terms]));
+    const elsewhere = (registry.mesh?.listings ?? []).flatMap((listing) =>
+      listing.participants.filter(({ entry }) => this.book.resolve(entry.id)?.node === listing.node),
+    );
+    this.terms = new Map<string, EndpointTerms | undefined>([
+      ...elsewhere.map(({ entry, encryptionKey }) => [entry.id, { encryptionKey }] as const),
+      ...registry.participants.map(({ entry, terms }) => [entry.id, terms] as const),
+    ]);
+    this.isFilled = registry.isFilled;
     this.rights = new RightsBook(this.terms, registry);
     this.onboardings = registry.onboardings;
-    this.quotas = new Map(registry.participants.map(({ entry, limits }) => [entry.id, limits]));
+    this.quotas = new Map([...elsewhere, ...registry.participants].map(({ entry, limits }) => [entry.id, limits]));
     this.apps = registry.apps;
     this.partners = registry.partners.filter(({ origin }) => origin === 'api');
     this.accountsByName = new Map(livingAccounts(registry).map((account) => [account.username, account]));
@@ -139,7 +158,7 @@ function livingAccounts({ accounts, kills, tenants }: Registry): KnownAccount[] 
   return accounts.flatMap((account) => {
     const { username, role, credentialId, limits, terms } = account;
     const oids = new Set(account.oids.filter((oid) => remains(account, oid)));
-    if (oids.size === 0 && account.oids.length > 0) return [];
+    if (oids.size === 0 && (role === 'client' || isTenants(role))) return [];
     const certificates = (terms?.certificates ?? []).map((hex) => hex.replaceAll(':', '').toLowerCase());
     return { username, role, oids, credentialId, limits, sso: terms?.sso, certificates };
   });

@@ -1,5 +1,5 @@
 export { type Address, AddressBook } from './address-book';
-export type { Backends } from './backends';
+export { type Backends, LinkServerAddress } from './backends';
 export { Directory, type KnownAccount } from './directory';
 export { codeOf, messageOf, SetupError } from './errors';
 export { createOnce } from './files/create-once';
@@ -9,6 +9,7 @@ export { decodeText, readFileBytes, readSecretFile, readTextFile, whyUndecodable
 export { hostAndPort } from './host-and-port';
 export { type Identity, issueCertificate, makeAuthority } from './keys/certificates';
 export type { Keyring } from './keys/keyring';
+export { seal, unsealBytes } from './keys/seal';
 export { SiteKeys } from './keys/site-keys';
 export { Log } from './log';
 export { Metrics } from './monitoring/metrics';
@@ -33,6 +34,7 @@ export {
   participantFaults,
   peerFaults,
   peerKeys,
+  quotaKeys,
   type Surroundings,
   Username,
   USERNAME_PATTERN,
@@ -41,6 +43,7 @@ export { endpointKeys, OfTenant, tenantKeys } from './site-file/platform';
 export { fingerprintOf, oidsOf, presentedChain } from './tls/chain';
 export { connector } from './tls/connector';
 export { followTlsFiles } from './tls/follow';
+export { meshCertificateFault, readMeshIdentity, subtreesOf } from './tls/mesh-identity';
 export { followOutsideService } from './tls/outside-service';
 export { certificatesIn, readAuthorities, readIdentity } from './tls/pem';
 export { type Distrust, readRevocation, Trust } from './tls/trust';

@@ -33,7 +33,7 @@ export class RightsBook {
   private readonly tenants: Map<string, Tenant>;
   private readonly roles: Map<string, RoleRule>;
   private readonly tags = new Map<string, TagRule[]>();
-  private readonly known = new Map<string, Required<Rights>>();
+  private readonly known = new Map<string, Required<Rights>[]>();
 
   constructor(
     private readonly endpoints: ReadonlyMap<string, EndpointTerms | undefined>,
@@ -57,9 +57,18 @@ export class RightsBook {
 
   /** An endpoint's own rights together with those of its roles. A role that does not exist grants nothing. */
   rightsOf(oid: string): Required<Rights> {
-    let rights = this.known.get(oid);
-    if (rights) return rights;
+    return this.allRightsOf(oid)[0] ?? NONE;
+  }
+
+  /** More than one where mirrors have set them at the same time. Each of them holds. */
+  private allRightsOf(oid: string): Required<Rights>[] {
     const terms = this.endpoints.get(oid);
+    const all = this.known.get(oid) ?? [terms, ...(terms?.contested ?? [])].map((one) => this.granted(oid, one));
+    this.known.set(oid, all);
+    return all;
+  }
+
+  private granted(oid: string, terms: EndpointTerms | undefined): Required<Rights> {
     const grants: Rights[] = [
       terms?.rights ?? {},
       ...(terms?.roles ?? []).map((name) => this.roleOf(oid, name) ?? NONE),
@@ -68,19 +77,17 @@ export class RightsBook {
       const given = grants.map((grant) => grant[key]).filter((value) => value !== undefined);
       return given.length > 0 ? given : [this.roleOf(oid, DEFAULT_ROLE)?.[key] ?? ALL[key]];
     };
-    rights = {
+    return {
       send: [...new Set(named('send').flat())],
       receive: [...new Set(named('receive').flat())],
       maxPriority: Math.max(...named('maxPriority')),
     };
-    this.known.set(oid, rights);
-    return rights;
   }
 
   maxPriority({ owner }: Party): number {
     if (owner === undefined) return this.roles.get(keyOfRule({ name: DEFAULT_ROLE }))?.maxPriority ?? MAX_PRIORITY;
     const ceilings = this.tenantsOf(owner).map(({ rights }) => rights?.maxPriority ?? MAX_PRIORITY);
-    return Math.min(this.rightsOf(owner).maxPriority, ...ceilings);
+    return Math.min(...this.allRightsOf(owner).map(({ maxPriority }) => maxPriority), ...ceilings);
   }
 
   /** A priority that a sender gets without asking, as by its message's type, is cut down to what it may have. */
@@ -134,7 +141,12 @@ export class RightsBook {
     if (owner === undefined) return [];
     const shared = { direction, subject, isOfTag: false };
     return [
-      { ...shared, rule: `the endpoint ${owner}`, holder: owner, patterns: this.rightsOf(owner)[direction] },
+      ...this.allRightsOf(owner).map((rights, index) => ({
+        ...shared,
+        rule: `the endpoint ${owner}${index > 0 ? ', as a mirror set them,' : ''}`,
+        holder: owner,
+        patterns: rights[direction],
+      })),
       ...this.tenantsOf(owner).flatMap(({ oid, rights }) => {
         const patterns = rights?.[direction];
         return patterns ? { ...shared, rule: `the tenant ${oid}`, holder: oid, patterns } : [];

@@ -1,6 +1,6 @@
 import { Bus } from '@meldeweg/bus';
 import { claimSite, Database, migrate } from '@meldeweg/store';
-import { type Backends, natsOptions, poolSize } from './backends';
+import { type Backends, LinkServerAddress, natsOptions, poolSize } from './backends';
 import { Directory } from './directory';
 import { SiteKeys } from './keys/site-keys';
 import type { Log } from './log';
@@ -19,6 +19,7 @@ export interface Runtime {
   keys: SiteKeys;
   metrics: Metrics;
   tracing: Tracing;
+  linkServer: LinkServerAddress;
 }
 
 /** Waits for Postgres and NATS, and brings the database up to date. `service` is its name, or `all`. */
@@ -46,7 +47,7 @@ export async function openRuntime(
   const bus = await untilAvailable('NATS (NATS_URL)', log, () =>
     Bus.connect({ ...nats, siteOid: node.oid, service, report: log.trouble }),
   );
-  const directory = new Directory(db, bus, log);
+  const directory = new Directory(db, bus, settings, log);
   await untilAvailable('Postgres (DATABASE_URL)', log, () => directory.refresh());
   const up = metrics.gauge('backend_up', 'Whether this process reaches a backend.', ['backend']);
   metrics.onScrape(() => {
@@ -54,7 +55,17 @@ export async function openRuntime(
     up.set({ backend: 'nats' }, Number(bus.connected));
   });
   const tracing = await Tracing.start(settings.site, service);
-  return { settings, log, metrics, tracing, db, bus, directory, keys: new SiteKeys(db, settings, directory, log) };
+  return {
+    settings,
+    log,
+    metrics,
+    tracing,
+    db,
+    bus,
+    directory,
+    linkServer: new LinkServerAddress(backends.linkServer),
+    keys: new SiteKeys(db, settings, directory, log),
+  };
 }
 
 export async function closeRuntime({ directory, keys, tracing, bus, db }: Runtime): Promise<void> {

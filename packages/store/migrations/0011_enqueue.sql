@@ -16,6 +16,7 @@ END $$;
 --   taken   its id belongs to a waiting message with other content
 --   repeat  it repeats the waiting `first_envelope`, which now has the later of the two deadlines
 --   stored  its first copy was overdue and has ended, which made `receipts` owed
+--   ended   it names its `attempt`, and that has ended at some site of the mesh
 CREATE OR REPLACE FUNCTION enqueue(mailboxes text[], postings json, envelopes bytea)
 RETURNS TABLE (place integer, outcome text, first_envelope bytea, receipts bigint[])
 LANGUAGE plpgsql SET enable_seqscan = off SET jit = off SET plan_cache_mode = force_generic_plan AS $$
@@ -33,6 +34,10 @@ DECLARE
   p record;
   first record;
   its_lane bigint;
+  its_row bigint;
+  its_attempt integer;
+  past record;
+  meshed boolean := EXISTS (SELECT FROM site WHERE id = 1 AND node IS NOT NULL);
   payers text[] := '{}';
   paid integer[] := '{}';
 BEGIN
@@ -46,9 +51,10 @@ BEGIN
   -- `destination` is null but for an outgoing buffer; the limits are null where no quota applies.
   FOR p IN
     SELECT * FROM json_to_recordset(postings) posting (
-      mailbox text, destination text, origin text, source text, id text, digest text, ack text, timeout integer,
+      mailbox text, destination text, origin text, source text, id text, digest text, ack text, timeout float8,
       start integer, size integer, account text, trace text, lane text, most integer, most_bytes bigint,
-      priority smallint, shared_body text, shared_size integer
+      priority smallint, shared_body text, shared_size integer, away text, taken_from text, attempt integer,
+      receipt_id uuid
     )
   LOOP
     place := place + 1;
@@ -58,6 +64,17 @@ BEGIN
     outcome := NULL;
     first_envelope := NULL;
     receipts := NULL;
+    its_attempt := 1;
+    IF meshed THEN
+      SELECT * INTO past FROM mesh_ending
+      WHERE (message_id, source, digest, recipient) = (p.id, p.source, p.digest, coalesce(p.destination, p.mailbox));
+      its_attempt := coalesce(p.attempt, past.attempt + 1, 1);
+      IF its_attempt <= past.attempt THEN
+        outcome := 'ended';
+        INSERT INTO mesh_report (site, ending, keep_until)
+        SELECT p.taken_from, to_json(past)::text, past.keep_until WHERE p.taken_from IS NOT NULL;
+      END IF;
+    END IF;
     WHILE outcome IS NULL LOOP
       IF p.destination IS NULL THEN
         has_room := p.most IS NULL OR (counts[box] < p.most AND bytes[box] + weight <= p.most_bytes);
@@ -67,14 +84,19 @@ BEGIN
       END IF;
       IF has_room THEN
         INSERT INTO message (mailbox, destination, origin, source, message_id, digest, ack, lane, trace, accepted_at,
-                             deadline, envelope, priority, shared_body, shared_size)
+                             deadline, envelope, priority, shared_body, shared_size, away, taken_from, attempt, receipt_id)
         VALUES (p.mailbox, p.destination, p.origin, p.source, p.id, p.digest, p.ack,
-                CASE WHEN p.destination IS NOT NULL THEN open_lane(p.mailbox, coalesce(p.lane, p.source), p.destination) END,
+                CASE WHEN p.destination IS NOT NULL AND p.away IS NULL
+                     THEN open_lane(p.mailbox, coalesce(p.lane, p.source), p.destination) END,
                 p.trace, moment, due, substr(envelopes, p.start, p.size), coalesce(p.priority, 0), p.shared_body,
-                weight - p.size)
+                weight - p.size, p.away, p.taken_from, its_attempt,
+                CASE WHEN meshed AND p.ack <> 'NONE' THEN coalesce(p.receipt_id, gen_random_uuid()) END)
         ON CONFLICT (message_id, source) DO NOTHING
-        RETURNING lane INTO its_lane;
+        RETURNING id, lane INTO its_row, its_lane;
         IF FOUND THEN
+          IF meshed AND p.taken_from IS NULL THEN
+            PERFORM owe_copy(its_row, coalesce(p.priority, 0::smallint), p.mailbox);
+          END IF;
           counts[box] := counts[box] + 1;
           bytes[box] := bytes[box] + weight;
           IF p.destination IS NOT NULL THEN
@@ -93,7 +115,7 @@ BEGIN
         END IF;
       END IF;
 
-      SELECT id, mailbox, digest, deadline, octet_length(envelope) + shared_size AS size INTO first
+      SELECT id, mailbox, digest, deadline, priority, octet_length(envelope) + shared_size AS size INTO first
       FROM message WHERE message_id = p.id AND source = p.source;
       IF NOT FOUND THEN
         -- With room, the first copy was in a mailbox that is not locked here and has just ended: try again.
@@ -110,7 +132,13 @@ BEGIN
       ELSE
         outcome := 'repeat';
         SELECT envelope INTO first_envelope FROM message WHERE id = first.id;
-        IF due > first.deadline AND (p.destination IS NULL OR p.shared_body IS NOT NULL) THEN
+        IF meshed THEN
+          -- Mirrors that have each accepted it come to the same receipt.
+          UPDATE message SET attempt = greatest(attempt, its_attempt), receipt_id = least(receipt_id, p.receipt_id)
+          WHERE id = first.id AND (attempt < its_attempt OR receipt_id > p.receipt_id);
+          PERFORM owe_copy(first.id, first.priority, p.mailbox) WHERE p.attempt IS NULL;
+        END IF;
+        IF due > first.deadline AND (p.destination IS NULL OR p.shared_body IS NOT NULL OR p.away IS NOT NULL) THEN
           UPDATE message SET deadline = due WHERE id = first.id;
         ELSIF due > first.deadline THEN
           -- If the partner has it already, it gets it again, and so prolongs it too.

@@ -5,6 +5,9 @@ DECLARE
   candidate text;
 BEGIN
   FOR candidate IN SELECT DISTINCT unnest(ids) ORDER BY 1 LOOP
+    -- Locked before the last look, for another site may be handing over further copies.
+    PERFORM FROM shared_body WHERE id = candidate AND NOT EXISTS (SELECT FROM message WHERE shared_body = candidate) FOR UPDATE;
+    CONTINUE WHEN NOT FOUND;
     DELETE FROM shared_body WHERE id = candidate AND NOT EXISTS (SELECT FROM message WHERE shared_body = candidate);
     IF FOUND THEN
       RETURN NEXT candidate;
@@ -28,9 +31,18 @@ DECLARE
   owed bigint[];
   bodies text[];
 BEGIN
+  IF EXISTS (SELECT FROM site WHERE id = 1 AND node IS NOT NULL) AND box NOT LIKE 'partner:%' THEN
+    DELETE FROM mesh_due WHERE message = ANY (ids);
+    -- Each site sees an expiry for itself.
+    PERFORM note_ending(
+      (message_id, source, digest, coalesce(destination, box), attempt, ending, cause, deadline + interval '10 minutes')::mesh_ending,
+      away
+    ) FROM message WHERE id = ANY (ids) AND deadline > moment AND (away IS NOT NULL OR EXISTS (SELECT FROM mesh_site WHERE is_mirror));
+  END IF;
+
   WITH ended AS (
     DELETE FROM message WHERE id = ANY (ids)
-    RETURNING id, source, destination, origin, ack, sequence, trace, accepted_at, passed_at, shared_body,
+    RETURNING id, source, destination, origin, ack, sequence, trace, accepted_at, passed_at, shared_body, receipt_id,
               -- A copy is known to its sender by the id of the whole message.
               CASE WHEN shared_body IS NULL THEN message_id
                    ELSE (SELECT s.message_id FROM shared_body s WHERE s.id = message.shared_body) END AS message_id,
@@ -58,7 +70,8 @@ BEGIN
     SELECT 'receipt', json_strip_nulls(json_build_object(
       'sender', source, 'partner', origin, 'refMessageId', message_id, 'destination', coalesce(destination, box),
       'statusCode', CASE how WHEN 'committed' THEN 200 WHEN 'refused' THEN 502 ELSE 504 END,
-      'cause', CASE WHEN how = 'refused' THEN cause END, 'trace', trace
+      'cause', CASE WHEN how = 'refused' THEN cause END, 'trace', trace,
+      'messageId', CASE WHEN origin IS NULL THEN receipt_id END
     ))::text
     FROM ended
     WHERE ack <> 'NONE' AND how <> 'forwarded' AND NOT told
@@ -82,9 +95,15 @@ SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
   ids bigint[];
   bytes bigint;
+  own_floor bigint := (SELECT sequence_floor FROM site WHERE id = 1 AND mirrored);
 BEGIN
   PERFORM lock_mailboxes(mailboxes);
   FOR i IN 1 .. cardinality(mailboxes) LOOP
+    -- A number that a mirror has given out says nothing of what has been seen here.
+    IF own_floor IS NOT NULL THEN
+      CONTINUE WHEN NOT EXISTS (SELECT FROM mailbox WHERE oid = mailboxes[i] AND sequences[i] BETWEEN own_floor AND last_sequence)
+        AND NOT EXISTS (SELECT FROM message WHERE mailbox = mailboxes[i] AND sequence = sequences[i]);
+    END IF;
     SELECT array_agg(id), sum(octet_length(envelope) + shared_size) INTO ids, bytes
     FROM message WHERE mailbox = mailboxes[i] AND sequence <= sequences[i];
     IF ids IS NOT NULL THEN

@@ -10,6 +10,7 @@ DECLARE
   sent record;
   body bytea;
   told boolean;
+  stored bigint;
 BEGIN
   filled := '{}';
   receipts := '{}';
@@ -32,8 +33,9 @@ BEGIN
       INSERT INTO message (mailbox, source, message_id, digest, ack, deadline, envelope)
       SELECT oid, sources[i], message_ids[i], '', 'NONE', moment + interval '24 hours', body
       FROM mailbox WHERE oid = senders[i]
-      ON CONFLICT (message_id, source) DO NOTHING;
+      ON CONFLICT (message_id, source) DO NOTHING RETURNING id INTO stored;
       IF FOUND THEN
+        PERFORM owe_copy(stored, 0::smallint, senders[i]);
         UPDATE mailbox SET waiting = waiting + 1, waiting_bytes = waiting_bytes + octet_length(body) WHERE oid = senders[i];
         filled := filled || senders[i];
       ELSE

@@ -19,7 +19,7 @@ BEGIN
 
   SELECT array_agg(DISTINCT posting ->> 'mailbox'), json_agg(posting ORDER BY n) INTO mailboxes, mine
   FROM json_array_elements(postings) WITH ORDINALITY owed (posting, n) WHERE tasks[n] = ANY (won);
-  -- Of these only an invitation has a quota, and it can be looked up.
+  -- Of these only an invitation has a quota, and it can be looked up. A mirror may have written a receipt already.
   PERFORM FROM enqueue(mailboxes, mine, envelopes) WHERE outcome = 'taken';
   IF FOUND THEN
     RAISE EXCEPTION 'an owed message could not be stored';

@@ -47,11 +47,18 @@ export async function tidy(db: Database, { trailDays, auditDays, usageDays }: Re
        DELETE FROM recipient_group WHERE (SELECT turn FROM mine) AND expires_at <= now()
      ), instances AS (
        DELETE FROM instance WHERE (SELECT turn FROM mine) AND NOT ${IS_ALIVE}
+     ), endings AS (
+       DELETE FROM mesh_ending WHERE (SELECT turn FROM mine)
+       AND ctid = ANY (ARRAY(SELECT ctid FROM mesh_ending WHERE keep_until < now() LIMIT $4 FOR UPDATE SKIP LOCKED)) RETURNING 1
+     ), reports AS (
+       DELETE FROM mesh_report WHERE (SELECT turn FROM mine)
+       AND ctid = ANY (ARRAY(SELECT ctid FROM mesh_report WHERE keep_until < now() LIMIT $4 FOR UPDATE SKIP LOCKED))
      ), released AS (
        DELETE FROM released_body
        WHERE (SELECT turn FROM mine) AND id = ANY (ARRAY(SELECT id FROM released_body ORDER BY id LIMIT $4)) RETURNING body
      )
-     SELECT greatest((SELECT count(*) FROM entries), (SELECT count(*) FROM trails), (SELECT count(*) FROM released))::integer AS most,
+     SELECT greatest((SELECT count(*) FROM entries), (SELECT count(*) FROM trails), (SELECT count(*) FROM released),
+                     (SELECT count(*) FROM endings))::integer AS most,
             (SELECT count(*) FROM drop_unused_bodies(ARRAY(SELECT body FROM released))) AS bodies`,
     [trailDays, auditDays, usageDays, ROWS_AT_ONCE],
   );

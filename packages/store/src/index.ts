@@ -6,6 +6,7 @@ export {
   deleteGroup,
   groupsOf,
   groupsWithin,
+  ownGroups,
   putGroup,
   readGroups,
   type StoredGroup,
@@ -22,6 +23,7 @@ export {
   enqueue,
   type Enqueued,
   mailboxOf,
+  nodeBoxOf,
   type Quota,
   type RoutedPosting,
   sentBoxOf,
@@ -31,9 +33,34 @@ export { fanOut, type FannedOut, type Spread } from './mailboxes/fan-out';
 export { filledMailboxes, filledMailboxesBelow } from './mailboxes/filled';
 export { type HandedOut, handOut } from './mailboxes/hand-out';
 
+export { type Fact, FACT_KINDS, factsAfter, factsCursor, type Fields, type KnownFact, reviseFacts } from './mesh/facts';
+export { takeCopies, takeEndings } from './mesh/incoming';
+export { type Listed, listingDigests, type NodeListing, ownFollows, storeNodeListing } from './mesh/listings';
+export {
+  markRefilled,
+  type MeshCopy,
+  type MeshEnding,
+  oweAgain,
+  type Owing,
+  readOwing,
+  settleOwing,
+} from './mesh/outgoing';
+export {
+  type Backlog,
+  markReachable,
+  meshBacklogs,
+  meshPresence,
+  type MeshSite,
+  readAdverts,
+  storeAdverts,
+  storeSelf,
+  storeSites,
+} from './mesh/sites';
+export { holdMesh, isInMesh, lookAtMesh, markFilled, type MeshState, newStore, setOwnNode } from './mesh/state';
 export { migrate } from './migrate';
 export { claimOverdue } from './outbox/overdue';
 export { type Owed, owedTasks, settleTasks, type Tasks } from './outbox/tasks';
+export { plainCause } from './partners/cause';
 export { forward, type ForwardReport, hastenLanes, type Outgoing } from './partners/forward';
 export { type Listing, recordAvailability, remoteStatuses, storedKeys, storeListing } from './partners/listing';
 export { takeReceipts } from './partners/receipts';
@@ -63,7 +90,7 @@ export type {
   Route,
 } from './registry/content';
 export { keyOfRule } from './registry/content';
-export { readAccount, readRegistry, registryRevision } from './registry/read';
+export { type Mesh, readAccount, readRegistry, registryRevision } from './registry/read';
 export { addFirstKey, changeKeys, type NewKey, readKeys, retireKeys, type StoredKey } from './registry/site-keys';
 export { readAudit, readUsage } from './reports/accounting';
 export { type Attempt, attemptsOf } from './reports/attempts';

@@ -4,7 +4,7 @@ import { newDatabase, sql } from '../../../test/support/backends';
 import { finished, meldeweg } from '../../../test/support/processes';
 
 const TYPES = { String: 'text', 'String[]': '_text', Int: 'int4', BigInt: 'int8', Bytes: 'bytea', Boolean: 'bool' };
-const NATIVE_TYPES = { SmallInt: 'int2', Timestamptz: 'timestamptz', Date: 'date' };
+const NATIVE_TYPES = { SmallInt: 'int2', Timestamptz: 'timestamptz', Date: 'date', Uuid: 'uuid' };
 
 function prismaColumns() {
   const schema = readFileSync(join(__dirname, '../prisma/schema.prisma'), 'utf8');

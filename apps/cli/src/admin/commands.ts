@@ -103,7 +103,7 @@ function addQueueCommands(queues: Command): void {
     queues
       .command('show')
       .description('List the first messages of one')
-      .argument('<name>', 'an OID, sent:<OID> or partner:<OID>')
+      .argument('<name>', 'an OID, sent:<OID>, partner:<OID> or mesh:<OID>')
       .option(...limitOption),
     (call, [name], { limit }: { limit?: number }) => call('getQueue', { name, limit }),
     columns('messageId', 'source', 'destination', 'state', 'acceptedAt', 'deadline'),

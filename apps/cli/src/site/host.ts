@@ -15,6 +15,7 @@ import {
   SetupError,
   hostAndPort,
 } from '@meldeweg/service';
+import { startLinkServer } from '../embedded/link-server';
 import { lockDataDir } from '../embedded/lock';
 import { startNats } from '../embedded/nats';
 import { startPostgres } from '../embedded/postgres';
@@ -40,7 +41,7 @@ export class Host {
       .set({ version: PRODUCT.version, services: names.join() }, 1);
     // First, so that a service that waits for its backends is seen to be alive.
     const urls = await this.monitor(metrics);
-    const backends = await (this.embedding = this.embed(given));
+    const backends = await (this.embedding = this.embed(given, names.length > 1 && !process.env.MESH_NATS_URL));
     const runtime = await openRuntime(names.length === 1 ? names.join() : 'all', { settings, log, metrics }, backends);
     this.keep(() => closeRuntime(runtime));
 
@@ -94,12 +95,14 @@ export class Host {
     };
   }
 
-  private async embed({ databaseUrl, natsUrl }: Partial<Backends>): Promise<Backends> {
-    if (databaseUrl && natsUrl) return { databaseUrl, natsUrl };
-    await this.lock();
+  private async embed({ databaseUrl, natsUrl }: Partial<Backends>, withLinkServer: boolean): Promise<Backends> {
+    if (!databaseUrl || !natsUrl || (withLinkServer && this.settings.site.mesh)) await this.lock();
+    const linkServer = withLinkServer ? await startLinkServer(this.settings, this.log) : undefined;
+    if (linkServer) this.keep(() => linkServer.stop());
     return {
       natsUrl: natsUrl || (await this.embedded('NATS_URL', startNats)),
       databaseUrl: databaseUrl || (await this.embedded('DATABASE_URL', startPostgres)),
+      linkServer: linkServer?.address,
     };
   }
 

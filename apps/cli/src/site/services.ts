@@ -7,6 +7,7 @@ export const SERVICES = {
   router: () => import('@meldeweg/router'),
   delivery: () => import('@meldeweg/delivery'),
   p2p: () => import('@meldeweg/p2p'),
+  mesh: () => import('@meldeweg/mesh'),
   gateway: () => import('@meldeweg/gateway'),
 } satisfies Record<string, () => Promise<{ start: StartService }>>;
 

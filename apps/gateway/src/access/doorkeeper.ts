@@ -4,7 +4,7 @@ import { Bus } from '@meldeweg/bus';
 import { ErrorCode, UcriError } from '@meldeweg/protocol';
 import { Directory, type KnownAccount, Settings } from '@meldeweg/service';
 import { Injectable } from '@nestjs/common';
-import { type Api, unauthorized } from './apis';
+import { ADMIN_API, type Api, unauthorized } from './apis';
 import { ClientCertificates, type Shown } from './client-certificates';
 import { authorization, type Credentials } from './credentials';
 import { callerAddress } from './proxies';
@@ -39,6 +39,7 @@ export class Doorkeeper {
     request: IncomingMessage,
     credentials: Credentials,
   ): Promise<{ token: string; lifetime: number }> {
+    this.requireFilled(api);
     const { username } = credentials;
     const certificate = await this.certificates.shown(api, request);
     if (certificate) {
@@ -69,6 +70,7 @@ export class Doorkeeper {
 
   /** Gives the site's own token for one of its provider's. `wanted` names the account where several fit. */
   async signOn(api: Api, request: IncomingMessage, token: string, wanted?: string): Promise<{ token: string }> {
+    this.requireFilled(api);
     const certificate = await this.certificates.shown(api, request);
     const identity = await this.sso.identify(token);
     await this.directory.refresh();
@@ -100,6 +102,7 @@ export class Doorkeeper {
   }
 
   async identify(api: Api, request: IncomingMessage): Promise<Admitted> {
+    this.requireFilled(api);
     const certificate = await this.certificates.shown(api, request);
     const token = authorization(request.headers.authorization, 'bearer');
     if (!token) throw unauthorized('give a token from /token as "Authorization: Bearer …"');
@@ -118,6 +121,11 @@ export class Doorkeeper {
     if (account?.credentialId !== credentialId) throw unauthorized('the account is gone, or its secret has changed');
     requireRole(api, account.role);
     return account;
+  }
+
+  private requireFilled(api: Api): void {
+    if (api !== ADMIN_API && this.directory.isFilling)
+      throw new UcriError(ErrorCode.internal, "this site is waiting for its mirror's registry");
   }
 
   private isBound({ oids, fingerprint = '' }: Shown, account: KnownAccount | undefined): boolean {

@@ -1,7 +1,7 @@
 import { Bus } from '@meldeweg/bus';
 import type { Participant } from '@meldeweg/protocol';
 import { Directory, Log, Routine } from '@meldeweg/service';
-import { Database, onlineOids, remoteStatuses } from '@meldeweg/store';
+import { Database, meshPresence, onlineOids, remoteStatuses } from '@meldeweg/store';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 
 const REPORT_EVERY_MS = 250;
@@ -49,7 +49,16 @@ export class Presence implements OnModuleDestroy {
     const only = participants.length === 1 ? participants.map(({ id }) => id) : undefined;
     const online = await onlineOids(this.db, only);
     const remote = addresses.hasPartners ? await remoteStatuses(this.db, only) : undefined;
+    const sites = addresses.node === undefined ? [] : await meshPresence(this.db);
+    for (const site of sites)
+      for (const oid of [site.oid, ...site.online]) if (addresses.nodeOf(oid) === site.node) online.add(oid);
     return participants.map((entry) => {
+      const node = addresses.resolve(entry.id)?.node;
+      if (node && !online.has(entry.id))
+        return {
+          ...entry,
+          status: entry.type !== 'ucrm' && sites.some((site) => site.node === node) ? 'offline' : 'unknown',
+        };
       if (addresses.resolve(entry.id)?.partner) return { ...entry, status: remote?.get(entry.id) ?? 'unknown' };
       return { ...entry, status: entry.type === 'ucrm' || online.has(entry.id) ? 'online' : 'offline' };
     });

@@ -28,7 +28,7 @@ export class Entries {
     const found = this.directory.addresses.resolve(oid)?.entry;
     const [entry] = found ? await this.completed([found]) : [];
     if (!entry) throw new VidalError('not-found', `${oid} is not in the registry`);
-    return entry.partner ? entry : { ...entry, instances: await instancesOf(this.db, entry.id) };
+    return (entry.partner ?? entry.node) ? entry : { ...entry, instances: await instancesOf(this.db, entry.id) };
   }
 
   private async completed(participants: Participant[]): Promise<RegistryEntry[]> {
@@ -36,6 +36,7 @@ export class Entries {
       ...entry,
       encryptionKey: this.directory.termsOf(entry.id)?.encryptionKey,
       partner: this.directory.addresses.listedBy(entry.id),
+      node: this.directory.addresses.resolve(entry.id)?.node,
     }));
   }
 }

@@ -57,13 +57,14 @@ export class Pings {
       const content = { type: `${PLATFORM_APP.appId}/ping`, contentType: 'application/json', payload };
       const message = { source, destinations: [destination], ...content, lifetime: wait, keepCopy: false };
       const { recipients } = await this.posting.send(caller, message, payload.length);
-      const owners = new Set(recipients.map(({ oid }) => addresses.ownerOf(oid) ?? oid));
+      const ownerOf = (oid: string) => addresses.resolve(oid)?.entry?.id;
+      const owners = new Set(recipients.map(({ oid }) => ownerOf(oid)));
       while (await poll.wait()) {
         this.doorkeeper.current(VIDAL_API, caller.account);
         const pong = poll
           .takePassing()
           .map(pongIn)
-          .find((one) => one?.token === token && owners.has(addresses.ownerOf(one.source) ?? one.source));
+          .find((one) => one?.token === token && owners.has(ownerOf(one.source)));
         if (pong) return pong;
       }
       throw new VidalError('no-answer', `${destination} has not answered within ${wait} seconds`);

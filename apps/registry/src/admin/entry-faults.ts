@@ -1,4 +1,11 @@
-import { type Fault, type ParticipantEntry, participantFaults, RightsBook, type SiteFile } from '@meldeweg/service';
+import {
+  type AddressBook,
+  type Fault,
+  type ParticipantEntry,
+  participantFaults,
+  RightsBook,
+  type SiteFile,
+} from '@meldeweg/service';
 import type { Registry } from '@meldeweg/store';
 import { type Administrator, surroundings } from './rules';
 
@@ -6,6 +13,7 @@ import { type Administrator, surroundings } from './rules';
 export function entryChecker(
   site: SiteFile,
   stored: Registry,
+  addresses: AddressBook,
   by: Administrator,
 ): (entry: ParticipantEntry) => Fault[] {
   const around = surroundings(site, stored);
@@ -19,7 +27,7 @@ export function entryChecker(
       .map(({ oid }) => [oid, 'is set aside for an onboarding'] as const),
   ]);
   return (entry) => {
-    const cause = taken.get(entry.id);
+    const cause = taken.get(entry.id) ?? strayFault(entry.id, addresses);
     const changesLimits = by.tenants && JSON.stringify(entry.limits) !== limits.get(entry.id);
     return [
       ...participantFaults(entry, around),
@@ -30,4 +38,10 @@ export function entryChecker(
       ),
     ];
   };
+}
+
+/** In a mesh, a site speaks for its own subtrees alone. */
+export function strayFault(oid: string, addresses: AddressBook): string | undefined {
+  const isOwn = addresses.nodeOf(oid) === addresses.node && !(addresses.isSite(oid) && addresses.ownerOf(oid) !== oid);
+  return isOwn ? undefined : "lies outside this site's subtrees in the mesh, or is another site's own";
 }

@@ -3,6 +3,7 @@ import { Directory } from '@meldeweg/service';
 import { Database, deleteGroup, groupsWithin, putGroup, readGroups } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { membersFault } from '../members';
+import { strayFault } from './entry-faults';
 import { type Administrator, AdminError, found, type Request } from './rules';
 import { requireScope } from './scope';
 
@@ -28,6 +29,8 @@ export class Groups {
     const old = await this.find(by, oid);
     await this.directory.refresh();
     const { addresses, onboardings } = this.directory;
+    const stray = strayFault(oid, addresses);
+    if (stray) throw new AdminError(400, `${oid} ${stray}`);
     const isTaken =
       addresses.resolve(oid) ?? (addresses.isKilled(oid) || onboardings.some((onboarding) => onboarding.oid === oid));
     if (isTaken && !old) throw new AdminError(409, `${oid} is a participant's OID, or lies behind one`);
@@ -56,7 +59,7 @@ export class Groups {
 
   private async find(by: Administrator, oid: string): Promise<Group | undefined> {
     requireScope(by, oid);
-    return (await readGroups(this.db, [oid]))[0];
+    return this.directory.addresses.awayOf(oid) ? undefined : (await readGroups(this.db, [oid]))[0];
   }
 }
 

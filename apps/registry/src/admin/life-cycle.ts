@@ -41,7 +41,7 @@ export class LifeCycle {
   async addOnboarding({ body, by }: Request<'addOnboarding'>) {
     const { site } = this.settings;
     const {
-      under = by.tenants?.[0] ?? site.node.oid,
+      under = by.tenants?.[0] ?? this.directory.addresses.node ?? site.node.oid,
       certificate,
       validFor = DEFAULT_VALIDITY_SECONDS,
       ...given
@@ -61,7 +61,7 @@ export class LifeCycle {
       if (open.some((other) => 'certificate' in other.proof && other.proof.certificate === proof.certificate))
         throw new AdminError(409, 'this certificate has an onboarding already');
       const entry = { ...given, supportedApps, id: await this.freeOid(stored, under) };
-      requireFaultless(entryChecker(site, stored, by)(entry));
+      requireFaultless(entryChecker(site, stored, this.directory.addresses, by)(entry));
       const expiresAt = new Date(Date.now() + validFor * 1000).toISOString();
       return {
         ...stored,
@@ -145,12 +145,18 @@ export class LifeCycle {
       ...accounts.map(({ username }) => username).filter(isOid),
       ...[...onboardings, ...kills, ...tenants, ...routes].map(({ oid }) => oid),
       ...this.directory.addresses.within(under),
+      ...this.directory.addresses.subtreeRoots,
       ...(await oidsBelow(this.db, under)),
     ];
     const arcs = used
       .filter((oid) => oid.startsWith(`${under}.`))
       .map((oid) => BigInt(oid.slice(under.length + 1).split('.')[0] ?? 0));
-    const oid = `${under}.${arcs.reduce((most, arc) => (arc > most ? arc : most), 0n) + 1n}`;
+    // Mirrors take turns at the numbers, so that they give out different ones also while they are cut apart.
+    const { node, mesh } = this.settings.site;
+    const sites = [node.oid, ...(mesh?.mirrors ?? [])].sort();
+    let next = arcs.reduce((most, arc) => (arc > most ? arc : most), 0n) + 1n;
+    while (sites[Number(next % BigInt(sites.length))] !== node.oid) next++;
+    const oid = `${under}.${next}`;
     if (!isOid(oid)) throw new AdminError(400, 'under is too long to have an OID below it');
     return oid;
   }

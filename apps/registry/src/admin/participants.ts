@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { AnswerOf } from '@meldeweg/admin-api';
 import { Bus } from '@meldeweg/bus';
 import { formatPath, TRANSPORT_APP } from '@meldeweg/protocol';
-import { type ParticipantEntry, Settings } from '@meldeweg/service';
+import { Directory, type ParticipantEntry, Settings } from '@meldeweg/service';
 import { Database, type LocalParticipant, readGroups, type Registry } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Changes } from '../changes';
@@ -20,6 +20,7 @@ const viewIn =
     ...entry,
     limits,
     ...terms,
+    contested: undefined,
     origin,
     killedAt: kills.find(({ oid }) => oid === entry.id)?.at,
   });
@@ -33,6 +34,7 @@ export class Participants {
     private readonly settings: Settings,
     private readonly bus: Bus,
     private readonly db: Database,
+    private readonly directory: Directory,
   ) {}
 
   async listParticipants({ by }: Request<'listParticipants'>) {
@@ -54,7 +56,7 @@ export class Participants {
     const participant = localParticipant('api', entry);
     const registry = await this.changes.make(by, (stored) => {
       requireChangeable(find(stored, oid), `the participant ${oid}`);
-      requireFaultless(entryChecker(this.settings.site, stored, by)(entry));
+      requireFaultless(entryChecker(this.settings.site, stored, this.directory.addresses, by)(entry));
       return { ...stored, participants: replaced(stored.participants, find(stored, oid), participant) };
     });
     return viewIn(registry)(participant);
@@ -89,7 +91,7 @@ export class Participants {
 
     await this.changes.make(by, (stored) => {
       const next = new Map(stored.participants.map((participant) => [participant.entry.id, participant]));
-      const faultsOf = entryChecker(this.settings.site, stored, by);
+      const faultsOf = entryChecker(this.settings.site, stored, this.directory.addresses, by);
       const faults = [...unreadable];
       report = { dryRun, created: [], updated: [], unchanged: [], ignoredColumns };
       for (const row of rows) {
@@ -100,7 +102,7 @@ export class Participants {
         }
         const old = next.get(row.id);
         const entry = merged(row, old);
-        const participant = localParticipant(old?.origin ?? 'api', entry);
+        const participant = { ...localParticipant(old?.origin ?? 'api', entry), terms: old?.terms };
         const isSame = old && isDeepStrictEqual(asJson(old), asJson(participant));
         const causes = [
           ...(old?.origin === 'file' && !isSame ? [`${row.id} comes from the site file; change it there`] : []),
@@ -141,7 +143,7 @@ function missingCells(row: Row): string[] {
 
 /** What the row leaves empty stays as it is, and so does what a sheet cannot say: keys, limits, rights, unsupported messages. */
 function merged(row: Row, old: LocalParticipant | undefined): ParticipantEntry {
-  const { entry, limits, terms } = old ?? {};
+  const { entry, limits } = old ?? {};
   // Every client must take receipts, so nobody has to list their app.
   const listed = row.apps && [
     ...row.apps,
@@ -163,6 +165,5 @@ function merged(row: Row, old: LocalParticipant | undefined): ParticipantEntry {
     supportedApps: listed?.map(known) ?? entry?.supportedApps ?? [],
     transmitsUnsignedMessages: row.unsigned ?? entry?.transmitsUnsignedMessages,
     limits,
-    ...terms,
   };
 }

@@ -1,3 +1,4 @@
+import { Bus } from '@meldeweg/bus';
 import { Settings } from '@meldeweg/service';
 import { type Attempt, attemptsOf, Database, listQueue, listQueues, readAudit, readUsage } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
@@ -14,7 +15,13 @@ export class Reports {
     private readonly db: Database,
     private readonly settings: Settings,
     private readonly changes: Changes,
+    private readonly bus: Bus,
   ) {}
+
+  getMesh() {
+    if (!this.settings.site.mesh) throw new AdminError(404, 'the site file names no mesh');
+    return this.bus.call('mesh.status', null);
+  }
 
   listQueues({ parameters: { limit = DEFAULT_LIMIT }, by }: Request<'listQueues'>) {
     return listQueues(this.db, limit, by.tenants);
@@ -52,8 +59,12 @@ function story(attempt: Attempt) {
     attempt;
   const refusal = `by the partner ${via}${attempt.errorCode ? ` with error ${attempt.errorCode}` : ''}`;
   const endings = {
-    committed: via ? `as the partner ${via} reports` : undefined,
-    refused: via ? refusal : 'for its recipient has been killed',
+    committed: via ? `as the partner ${via} reports` : attempt.node ? `as the node ${attempt.node} reports` : undefined,
+    refused: via
+      ? refusal
+      : attempt.node
+        ? `by the node ${attempt.node} with error ${attempt.errorCode}`
+        : 'for its recipient has been killed',
     expired: undefined,
   };
   const events = [

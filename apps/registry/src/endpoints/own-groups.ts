@@ -1,4 +1,4 @@
-import { Bus, WorkQueue } from '@meldeweg/bus';
+import { Bus, type RemoteRequest, WorkQueue } from '@meldeweg/bus';
 import {
   type Group,
   isEndpoint,
@@ -27,6 +27,7 @@ import { type GivenMember, membersFault } from '../members';
 import type { EndpointRequest } from './request';
 
 const MAX_GROUPS_PER_OWNER = 1000;
+const MESH_TIMEOUT_MS = 10_000;
 
 /** Groups as their owners and members handle them (3.11.2). */
 @Injectable()
@@ -74,6 +75,7 @@ export class OwnGroups {
   }
 
   async joinGroup({ parameters }: EndpointRequest<'joinGroup'>) {
+    if (this.directory.addresses.awayOf(parameters.group)) return this.atItsNode('joinGroup', parameters);
     const [group, { oid }] = [await this.known(parameters), parameters];
     requireRoom(group, oid);
     if (memberOf(group, oid)) await joinGroup(this.db, group.oid, oid);
@@ -89,8 +91,19 @@ export class OwnGroups {
   }
 
   async deleteMember({ parameters }: EndpointRequest<'deleteMember'>) {
+    if (parameters.member === parameters.oid && this.directory.addresses.awayOf(parameters.group))
+      return void (await this.atItsNode('deleteMember', parameters));
     const group = await (parameters.member === parameters.oid ? this.known(parameters) : this.owned(parameters));
     await deleteMember(this.db, group.oid, parameters.member);
+  }
+
+  /** Only its own node changes a group. The copy here follows at once, so that the caller can count on it. */
+  private async atItsNode(operation: RemoteRequest['operation'], { oid, group }: { oid: string; group: string }) {
+    const outcome = await this.bus.call('mesh.ask', { operation, oid, group }, MESH_TIMEOUT_MS);
+    if ('code' in outcome) throw VidalError.from(outcome);
+    const member = outcome.answer && memberOf(outcome.answer, oid);
+    await (member ? putMember(this.db, group, { ...member, invited: false }) : deleteMember(this.db, group, oid));
+    return outcome.answer;
   }
 
   /** Whoever cannot accept an invitation here, a plain UCRI2 client or a partner's participant, is a member at once. */

@@ -9,6 +9,7 @@ import { PROBLEM_STATUS, type ProblemCode } from './problems';
 const Text = Type.String();
 const Flag = (description: string) => Type.Optional(Type.Boolean({ description }));
 const Patterns = (description: string) => Type.Optional(Type.Array(OidPattern, { maxItems: 1000, description }));
+const Node = Type.Optional(Type.String({ ...PlainOid, description: 'The other node of the mesh that it belongs to.' }));
 const Base64Url = Type.String({ pattern: '^[\\w-]{1,2048}$' });
 
 export const Rights = Section({
@@ -80,6 +81,7 @@ export const RegistryEntry = Type.Object({
   ...Participant.properties,
   encryptionKey: Type.Optional(EncryptionKey),
   partner: Type.Optional(PlainOid),
+  node: Node,
   instances: Type.Optional(Type.Array(Instance, { description: 'Where one local entry is asked for.' })),
 });
 export type RegistryEntry = Static<typeof RegistryEntry>;
@@ -112,6 +114,7 @@ export const Recipient = Type.Object({
     description: 'In the form ucri2 it gets the payload, tags and description alone.',
   }),
   partner: Type.Optional(PlainOid),
+  node: Node,
   messageId: Type.Optional(Type.String({ description: 'What its copy is called at the partner, if that differs.' })),
   follows: Flag('It is not addressed, but follows a tag.'),
   signature: Type.Optional(Choice(['kept', 'dropped'], { description: 'Whether it can verify a signed message.' })),

@@ -39,6 +39,12 @@ export class Secret {
     return new Secret(document, path, isPath ? { file: source } : source);
   }
 
+  /** Its path, if it is a file. */
+  get file(): string | undefined {
+    const source = this.#source;
+    return typeof source === 'string' || source.file === undefined ? undefined : this.#document.resolve(source.file);
+  }
+
   read(): string {
     const source = this.#source;
     if (typeof source === 'string') return source;

@@ -7,6 +7,9 @@ export interface Identity {
   key: string;
 }
 
+/** Followed by an OID, it gives a site that subtree. */
+export const SUBTREE_URN = 'urn:meldeweg:subtree:';
+
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 const DAY_MS = 86_400_000;
 
@@ -43,16 +46,17 @@ export async function makeAuthority(name: string): Promise<Identity> {
   return { cert: `${cert.toString('pem')}\n`, key: toPem(keys.privateKey) };
 }
 
-/** A server certificate for `hosts`, a client certificate that carries `oid` as `urn:oid:…`, or both in one. */
+/** A server certificate for `hosts`, a client certificate that carries `oid` as `urn:oid:…`, or both in one.
+ * One with `subtrees` is that of a site in a mesh, which is both. */
 export async function issueCertificate(
   authority: Identity,
-  { hosts = [], oid }: { hosts?: string[]; oid?: string },
+  { hosts = [], oid, subtrees = [] }: { hosts?: string[]; oid?: string; subtrees?: string[] },
 ): Promise<Identity> {
   const x = await x509();
   const issuer = new x.X509Certificate(authority.cert);
   const issuerKey = createPrivateKey(authority.key).export({ type: 'pkcs8', format: 'der' });
   const keys = await newKeys();
-  const isServer = hosts.length > 0;
+  const isServer = hosts.length + subtrees.length > 0;
   const cert = await x.X509CertificateGenerator.create({
     subject: [{ CN: [isServer ? 'Meldeweg server' : 'Meldeweg client'] }],
     issuer: issuer.subjectName,
@@ -70,6 +74,7 @@ export async function issueCertificate(
       new x.SubjectAlternativeNameExtension([
         ...hosts.map((value) => ({ type: isIP(value) ? ('ip' as const) : ('dns' as const), value })),
         ...(oid ? [{ type: 'url' as const, value: `urn:oid:${oid}` }] : []),
+        ...subtrees.map((root) => ({ type: 'url' as const, value: SUBTREE_URN + root })),
       ]),
       await x.AuthorityKeyIdentifierExtension.create(issuer.publicKey),
     ],

@@ -10,7 +10,7 @@ function keyFor(siteKey: string, purpose: string): Buffer {
   return Buffer.from(hkdfSync('sha256', siteKey, '', `meldeweg ${purpose}`, 32));
 }
 
-export function seal(siteKey: string, purpose: string, text: string): Buffer {
+export function seal(siteKey: string, purpose: string, text: string | Buffer): Buffer {
   const nonce = randomBytes(HEAD_BYTES - 1);
   const cipher = createCipheriv('aes-256-gcm', keyFor(siteKey, purpose), nonce);
   return Buffer.concat([Buffer.of(FORMAT), nonce, cipher.update(text), cipher.final(), cipher.getAuthTag()]);
@@ -18,11 +18,15 @@ export function seal(siteKey: string, purpose: string, text: string): Buffer {
 
 /** Nothing if it was sealed under another key or for another purpose, or has been changed. */
 export function unseal(siteKey: string, purpose: string, sealed: Buffer): string | undefined {
+  return unsealBytes(siteKey, purpose, sealed)?.toString();
+}
+
+export function unsealBytes(siteKey: string, purpose: string, sealed: Buffer): Buffer | undefined {
   if (sealed[0] !== FORMAT || sealed.length < HEAD_BYTES + TAG_BYTES) return undefined;
   const cipher = createDecipheriv('aes-256-gcm', keyFor(siteKey, purpose), sealed.subarray(1, HEAD_BYTES));
   cipher.setAuthTag(sealed.subarray(-TAG_BYTES));
   try {
-    return Buffer.concat([cipher.update(sealed.subarray(HEAD_BYTES, -TAG_BYTES)), cipher.final()]).toString();
+    return Buffer.concat([cipher.update(sealed.subarray(HEAD_BYTES, -TAG_BYTES)), cipher.final()]);
   } catch {
     return undefined;
   }

@@ -1,6 +1,7 @@
 import type { Fault } from '../files/document';
 import { parseRange } from './address-ranges';
 import { accountFaults, participantFaults, peerFaults } from './entries';
+import { meshFaults } from './mesh';
 import type { SiteFileContent } from './schema';
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
@@ -13,6 +14,7 @@ export function* inconsistencies(site: SiteFileContent): Generator<Fault> {
   yield* repeats('peers', 'oid', peers);
 
   yield* tlsFaults(site);
+  yield* meshFaults(node.oid, site.mesh);
   const tenants = new Set(site.tenants?.map(({ oid }) => oid));
   yield* platformFaults(site, tenants);
 

@@ -26,7 +26,7 @@ export function readSiteFile(file: string) {
     trustedProxies,
   } = document.value;
   const { previousSiteKey, admin = {}, monitoring = {}, drainDelay = 0, retention } = document.value;
-  const { tenants = [], roles = [], tags = [], messageTypes = [], vidal, policy, sso } = document.value;
+  const { tenants = [], roles = [], tags = [], messageTypes = [], vidal, policy, sso, mesh } = document.value;
   const address = (given?: { host?: string; port: number }) =>
     given && { host: given.host ?? DEFAULTS.listen.host, port: given.port };
   const pem = (path: KeyPath, source?: SecretSource) =>
@@ -94,5 +94,18 @@ export function readSiteFile(file: string) {
       token: policy.token === undefined ? undefined : new Secret(document, ['policy', 'token'], policy.token),
     },
     sso: sso && { ...sso, ca: pem(['sso', 'ca'], sso.ca) },
+    mesh: mesh && {
+      links: [],
+      mirrors: [],
+      without: [],
+      leaving: false,
+      waitForMirror: true,
+      withoutMirror: 'accept',
+      ...mesh,
+      listen: address(mesh.listen),
+      cert: Secret.pem(document, ['mesh', 'cert'], mesh.cert),
+      key: Secret.pem(document, ['mesh', 'key'], mesh.key),
+      ca: Secret.pem(document, ['mesh', 'ca'], mesh.ca),
+    },
   };
 }

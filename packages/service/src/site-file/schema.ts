@@ -2,6 +2,7 @@ import { Choice, PlainOid as Oid, Section } from '@meldeweg/protocol';
 import { type Static, Type } from '@sinclair/typebox';
 import { PemSetting, SecretSetting } from '../files/secret';
 import { accountKeys, ParticipantEntry, peerKeys, quotaKeys, rateKeys, Support, Username } from './entries';
+import { MeshSection } from './mesh';
 import { platformKeys, WebAddress } from './platform';
 
 export const DEFAULTS = {
@@ -185,6 +186,7 @@ export const SiteFileSchema = Section(
     ),
     limits: Type.Optional(Section({ ...quotaKeys, ...rateKeys }, { default: DEFAULTS.limits })),
     ...platformKeys,
+    mesh: Type.Optional(MeshSection),
   },
   { $schema: 'https://json-schema.org/draft/2020-12/schema', title: 'Meldeweg site file' },
 );

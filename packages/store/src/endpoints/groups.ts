@@ -31,9 +31,14 @@ export function groupsOf(db: Database, oid: string): Promise<Group[]> {
   return read(db, 'groups-of', select('m.oid = $1', mine), oid);
 }
 
-/** All, or those within some OIDs; without their members. */
+/** This node's: all, or those within some OIDs; without their members. */
 export function groupsWithin(db: Database, roots?: string[]): Promise<Group[]> {
-  return read(db, 'groups-within', select('false', within('g.oid', '$1')), roots ?? null);
+  return read(db, 'groups-within', select('false', `node IS NULL AND ${within('g.oid', '$1')}`), roots ?? null);
+}
+
+/** This node's, with their members. */
+export async function ownGroups(db: Database): Promise<Group[]> {
+  return (await db.query<{ group: Group }>('own-groups', select('true', 'node IS NULL'))).map(({ group }) => group);
 }
 
 /** An administrator's change, which is logged with it. */

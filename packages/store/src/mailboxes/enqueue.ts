@@ -4,6 +4,10 @@ import type { Database } from '../database';
 export type RoutedPosting = Posting & {
   /** The partner that it goes to. */
   via?: string;
+  /** The other node of the mesh that it goes to. */
+  node?: string;
+  /** Set where mirrors each write the same message, so that one which has ended is not stored again. */
+  attempt?: number;
   /** The partner that it came from. */
   origin?: string;
   /** In an outgoing buffer, what keeps it in order in place of its source. */
@@ -27,8 +31,13 @@ export function sentBoxOf(oid: string): string {
   return `sent:${oid}`;
 }
 
-export function mailboxOf({ via, destination }: Pick<RoutedPosting, 'via' | 'destination'>): string {
-  return via === undefined ? destination : bufferOf(via);
+/** The mailbox in which messages wait for another node. */
+export function nodeBoxOf(node: string): string {
+  return `mesh:${node}`;
+}
+
+export function mailboxOf({ via, node, destination }: Pick<RoutedPosting, 'via' | 'node' | 'destination'>): string {
+  return via === undefined ? (node === undefined ? destination : nodeBoxOf(node)) : bufferOf(via);
 }
 
 export interface Quota {
@@ -91,7 +100,9 @@ export function describePosting(posting: Omit<RoutedPosting, 'envelope'>, place:
   const { via, destination, origin, source, messageId, digest, ack, timeout, account, trace, lane, quota } = posting;
   return {
     mailbox: mailboxOf(posting),
-    destination: via === undefined ? undefined : destination,
+    destination: (via ?? posting.node) === undefined ? undefined : destination,
+    away: posting.node,
+    attempt: posting.attempt,
     ...{ origin, source, id: messageId, digest, ack, timeout, account, trace, lane, ...place },
     priority: posting.priority,
     most: quota?.mailboxMessages,

@@ -9,6 +9,8 @@ export interface Tasks {
     /** The partner behind which the sender is, unless it is local. */
     partner?: string;
     refMessageId: string;
+    /** In a mesh, what the receipt is called at each mirror that writes it. */
+    messageId?: string;
     destination: string;
     statusCode: 200 | 502 | 504;
     /** The partner's error as JSON text. */

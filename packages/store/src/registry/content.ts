@@ -21,6 +21,8 @@ export interface EndpointTerms {
   subAddresses?: boolean;
   keepSent?: boolean;
   encryptionKey?: EncryptionKey;
+  /** What a mirror set at the same time. These hold as well, until its rights are set again. */
+  contested?: Pick<EndpointTerms, 'rights' | 'roles'>[];
 }
 
 /** How else than by its secret, and by an OID in its certificate, an account proves itself. */

@@ -1,6 +1,8 @@
 import type { Participant, PublicKey } from '@meldeweg/protocol';
 import type { Database } from '../database';
 import type { Account as AccountRow } from '../generated/client';
+import type { Listed } from '../mesh/listings';
+import type { MeshSite } from '../mesh/sites';
 import {
   type Account,
   type LocalParticipant,
@@ -18,6 +20,16 @@ export interface Learned {
   remote: RemoteParticipant[];
   /** The public halves of its signing keys, the current one first. */
   signingKeys: PublicKey[];
+  isFilled: boolean;
+  mesh?: Mesh;
+}
+
+export interface Mesh {
+  /** This site's own. */
+  node: string;
+  subtrees: string[];
+  sites: (MeshSite & { entry?: Participant })[];
+  listings: { node: string; participants: Listed[] }[];
 }
 
 /** 0 until a site file has been applied. */
@@ -28,23 +40,40 @@ export async function registryRevision(db: Database): Promise<number> {
 
 /** The whole registry as of one moment. */
 export async function readRegistry({ prisma }: Database): Promise<Registry & Learned> {
-  const [site, participants, accounts, partners, routes, apps, remote, keys, rules] = await prisma.$transaction(
-    [
-      prisma.site.findFirstOrThrow(),
-      prisma.participant.findMany({ orderBy: { oid: 'asc' } }),
-      prisma.account.findMany({ orderBy: { username: 'asc' } }),
-      prisma.partner.findMany({ orderBy: { oid: 'asc' } }),
-      prisma.route.findMany(),
-      prisma.appSchema.findMany({ orderBy: { name: 'asc' } }),
-      prisma.remoteParticipant.findMany({ select: { partner: true, entry: true }, orderBy: { oid: 'asc' } }),
-      prisma.siteKey.findMany({ select: { publicKey: true }, where: { purpose: 'signing' }, orderBy: { id: 'desc' } }),
-      prisma.rule.findMany({ orderBy: { key: 'asc' } }),
-    ],
-    { isolationLevel: 'RepeatableRead' },
-  );
+  const [site, participants, accounts, partners, routes, apps, remote, keys, rules, sites, listings] =
+    await prisma.$transaction(
+      [
+        prisma.site.findFirstOrThrow(),
+        prisma.participant.findMany({ orderBy: { oid: 'asc' } }),
+        prisma.account.findMany({ orderBy: { username: 'asc' } }),
+        prisma.partner.findMany({ orderBy: { oid: 'asc' } }),
+        prisma.route.findMany(),
+        prisma.appSchema.findMany({ orderBy: { name: 'asc' } }),
+        prisma.remoteParticipant.findMany({ select: { partner: true, entry: true }, orderBy: { oid: 'asc' } }),
+        prisma.siteKey.findMany({
+          select: { publicKey: true },
+          where: { purpose: 'signing' },
+          orderBy: { id: 'desc' },
+        }),
+        prisma.rule.findMany({ orderBy: { key: 'asc' } }),
+        prisma.meshSite.findMany({ select: { oid: true, node: true, subtrees: true, isMirror: true, entry: true } }),
+        prisma.meshListing.findMany({ where: { section: 'participants' } }),
+      ],
+      { isolationLevel: 'RepeatableRead' },
+    );
   const ofKind = (wanted: string) => rules.filter(({ kind }) => kind === wanted).map(({ terms }) => parsed(terms));
   return {
     ...(Object.fromEntries(RULE_KINDS.map((kind) => [kind, ofKind(kind)])) as unknown as Rules),
+    isFilled: site.filled,
+    mesh:
+      site.node === null
+        ? undefined
+        : {
+            node: site.node,
+            subtrees: site.subtrees,
+            sites: sites.map((other) => ({ ...other, entry: parsed<Participant>(other.entry) })),
+            listings: listings.map(({ node, content }) => ({ node, participants: JSON.parse(content) as Listed[] })),
+          },
     revision: site.revision,
     secretsHash: site.secretsHash,
     participants: participants.map(({ origin, entry, limits, terms }) => ({

@@ -75,7 +75,8 @@ export async function retireKeys(db: Database): Promise<boolean> {
     `WITH gone AS (
        DELETE FROM site_key k USING (SELECT FROM site WHERE EXISTS (SELECT FROM site_key WHERE retire_at <= now()) FOR NO KEY UPDATE) locked
        WHERE retire_at <= now()
-         AND (purpose <> 'body' OR NOT EXISTS (SELECT FROM message WHERE substr(envelope, 2, 4) = int4send(k.id)))
+         AND (purpose <> 'body' OR NOT EXISTS (SELECT FROM message WHERE substr(envelope, 2, 4) = int4send(k.id))
+              AND NOT EXISTS (SELECT FROM shared_body WHERE substr(sealed, 2, 4) = int4send(k.id)))
        RETURNING 1
      )
      UPDATE site SET revision = revision + 1 WHERE EXISTS (SELECT FROM gone) RETURNING 1`,

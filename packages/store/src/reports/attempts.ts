@@ -12,6 +12,8 @@ export interface Attempt {
   /** The partners that it came from and goes to. */
   origin: string | null;
   via: string | null;
+  /** The other node that it goes to. */
+  node: string | null;
   acceptedAt: Date;
   passedAt: Date | null;
   endedAt: Date | null;
@@ -30,6 +32,7 @@ export async function attemptsOf(db: Database, messageId: string, roots?: string
     'attempts',
     `SELECT message_id AS "messageId", source, coalesce(destination, mailbox) AS destination, ack, size AS bytes,
             sequence::float8 AS "sequenceId", origin, substring(mailbox FROM '^partner:(.*)') AS via,
+            substring(mailbox FROM '^mesh:(.*)') AS node,
             accepted_at AS "acceptedAt", passed_at AS "passedAt", ended_at AS "endedAt", ending, error_code AS "errorCode",
             deadline, failures, last_failure AS "lastFailure"
      FROM (

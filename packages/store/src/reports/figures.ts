@@ -29,7 +29,7 @@ export interface SiteFigures {
 export async function siteFigures(db: Database): Promise<SiteFigures> {
   const queues = await db.query<SiteFigures['queues'][number]>(
     'queue-figures',
-    `SELECT CASE WHEN oid LIKE 'partner:%' THEN 'buffers' ELSE 'mailboxes' END AS queue, sum(waiting)::float8 AS waiting,
+    `SELECT CASE WHEN oid LIKE 'partner:%' OR oid LIKE 'mesh:%' THEN 'buffers' ELSE 'mailboxes' END AS queue, sum(waiting)::float8 AS waiting,
             extract(epoch FROM now() - min(accepted_at))::float8 AS "oldestSeconds"
      FROM ${FILLED_MAILBOXES} AND oid NOT LIKE 'sent:%' GROUP BY 1`,
   );

@@ -1,0 +1,101 @@
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { AnswerOf } from '@meldeweg/admin-api';
+import { createOnce, issueCertificate, makeAuthority, readSiteFile, readTextFile, SetupError } from '@meldeweg/service';
+import type { Command } from 'commander';
+import { adminAction } from '../admin/action';
+import { configOption, examples, oid, repeated, wholeNumber } from '../options';
+import { print, table } from '../terminal';
+import { linkServerConfig } from './link-server-config';
+
+export function addMeshCommands(mesh: Command): void {
+  adminAction(
+    mesh
+      .command('status')
+      .description("Show each link's state and backlog, and the way to each site; exits with 1 if any is down"),
+    async (call) => {
+      const status = await call('getMesh');
+      if (status.links.some(({ isUp }) => !isUp) || status.sites.some(({ isReachable }) => !isReachable))
+        process.exitCode = 1;
+      return status;
+    },
+    describeStatus,
+  );
+  mesh
+    .command('certify')
+    .description("Issue a site's certificate, which says what it owns; the first one makes the mesh's authority")
+    .argument('<site>', "the site's OID", oid)
+    .requiredOption('--owns <oid>', 'a subtree; may be repeated. Mirrors own the same', repeated(oid))
+    .option('--host <name>', 'a name or address under which neighbours call it; may be repeated', repeated(String))
+    .option('--dir <dir>', 'where the authority is, and the files go', 'mesh-pki')
+    .addHelpText('after', examples('mesh certify 1.2.9 --owns 1.2 --host hub-a.example.org'))
+    .action(certify);
+  mesh
+    .command('nats-config')
+    .description(
+      'Write the settings for the link server of a site that does not run under "up". Needs MESH_NATS_PASSWORD',
+    )
+    .argument('<dir>', 'where mesh-nats.conf goes')
+    .addOption(configOption())
+    .option('--host <address>', 'the address for both its ports to listen on')
+    .option('--port <port>', 'where the mesh service reaches it', wholeNumber(1, 65_535), 4222)
+    .action((dir: string, { config, host, port }: { config: string; host?: string; port: number }) => {
+      const password = process.env.MESH_NATS_PASSWORD;
+      if (!password) throw new SetupError('MESH_NATS_PASSWORD is not set; the mesh service needs the same one');
+      return print(
+        linkServerConfig(readSiteFile(config), dir, {
+          host: host ?? '127.0.0.1',
+          leafHost: host,
+          port,
+          password,
+        }).write(),
+      );
+    });
+}
+
+async function certify(
+  site: string,
+  { owns, host = [], dir }: { owns: string[]; host?: string[]; dir: string },
+): Promise<void> {
+  const [certFile, keyFile, caFile, caKeyFile] = [`${site}.pem`, `${site}.key`, 'ca.pem', 'ca.key'].map((name) =>
+    join(dir, name),
+  ) as [string, string, string, string];
+  if (existsSync(certFile) || existsSync(keyFile))
+    throw new SetupError(`${dir} has the files of ${site} already; move them away to renew it`);
+  mkdirSync(dir, { recursive: true, mode: 0o700 });
+  if (!existsSync(caFile) && !existsSync(caKeyFile)) {
+    const made = await makeAuthority('Meldeweg mesh');
+    createOnce(caKeyFile, () => made.key);
+    writeFileSync(caFile, made.cert);
+  }
+  const authority = { cert: readTextFile(caFile), key: readTextFile(caKeyFile) };
+  const { cert, key } = await issueCertificate(authority, { oid: site, hosts: host, subtrees: owns });
+  createOnce(keyFile, () => key);
+  writeFileSync(certFile, cert);
+  await print(`Give the site ${certFile}, ${keyFile} and ${caFile}. Keep ${caKeyFile} away from all sites.`);
+}
+
+function describeStatus({ site, subtrees, isFilling, links, sites, warnings }: AnswerOf<'getMesh'>): string[] {
+  const way = (route: string[]) =>
+    route.length === 0 ? 'NONE' : route.length === 1 ? 'direct' : `via ${route.slice(0, -1).join(', ')}`;
+  return [
+    `The site ${site} owns ${subtrees.join(', ')}.${isFilling ? " It waits for a mirror's registry, and serves no client yet." : ''}`,
+    '',
+    ...table([
+      ['LINK', 'STATE', 'WAITING'],
+      ...links.map((link) => [link.site, link.isUp ? 'up' : 'DOWN', String(link.waiting)]),
+    ]),
+    '',
+    ...table([
+      ['SITE', 'OWNS', 'WAY', 'WAITING', 'OLDEST'],
+      ...sites.map((other) => [
+        other.site,
+        `${other.subtrees.join(' ')}${other.isMirror ? ' (mirror)' : ''}`,
+        way(other.route),
+        String(other.waiting),
+        other.waiting > 0 ? `${other.oldestSeconds} s` : '',
+      ]),
+    ]),
+    ...warnings.map((warning) => `Warning: ${warning}.`),
+  ];
+}

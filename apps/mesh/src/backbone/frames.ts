@@ -1,0 +1,41 @@
+// A frame is JSON from one site to another, compressed and sealed, so that the sites on its way can neither read nor forge it.
+import { diffieHellman } from 'node:crypto';
+import { promisify } from 'node:util';
+import { deflateRaw, inflateRaw } from 'node:zlib';
+import { seal, unsealBytes } from '@meldeweg/service';
+import type { Advert } from './adverts';
+import type { Self } from './atlas';
+
+const MAX_FRAME_BYTES = 128 * 1024 * 1024;
+
+const secrets = new WeakMap<Advert, string>();
+
+/** From the keys of the two certificates. */
+function secretWith(other: Advert, self: Self): string {
+  const secret =
+    secrets.get(other) ?? diffieHellman({ privateKey: self.key, publicKey: other.publicKey }).toString('hex');
+  secrets.set(other, secret);
+  return secret;
+}
+
+/** Each frame has a key of its own, which holds for these two runs and this direction alone. */
+function purposeOf(from: Self | Advert, to: Self | Advert, frame: number): string {
+  return `mesh ${from.site} ${from.run} ${to.site} ${to.run} ${frame}`;
+}
+
+export function compress(content: object): Promise<Buffer> {
+  return promisify(deflateRaw)(JSON.stringify(content), { level: 1 });
+}
+
+export async function decompress(bytes: Buffer): Promise<unknown> {
+  return JSON.parse((await promisify(inflateRaw)(bytes, { maxOutputLength: MAX_FRAME_BYTES })).toString());
+}
+
+export function sealFrame(self: Self, to: Advert, frame: number, compressed: Buffer): Buffer {
+  return seal(secretWith(to, self), purposeOf(self, to, frame), compressed);
+}
+
+/** Nothing if it is forged, or was meant for an earlier run. */
+export function openFrame(self: Self, from: Advert, frame: number, sealed: Buffer): Buffer | undefined {
+  return unsealBytes(secretWith(from, self), purposeOf(from, self, frame), sealed);
+}

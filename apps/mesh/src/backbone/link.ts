@@ -1,0 +1,83 @@
+import { LeafLink, type LeafLinkOptions } from '@meldeweg/bus';
+import type { Log } from '@meldeweg/service';
+import type { Atlas } from './atlas';
+import { type Hello, pack, type Part, unpack } from './packets';
+
+export const HELLO_EVERY_MS = 500;
+const SILENCE_MS = 3000;
+/** With their stamps they must fit a packet. */
+const ADVERT_BYTES_AT_ONCE = 256 * 1024;
+
+export type LinkServer = Pick<LeafLinkOptions, 'server' | 'password' | 'ca' | 'isOwn'>;
+
+/** The line to one neighbour: whether it works, and which adverts that neighbour lacks. */
+export class Link {
+  isUp = false;
+  private readonly line: LeafLink;
+  private heardAt = -Infinity;
+  private isHeard = false;
+  private stamps: Hello['stamps'] | undefined;
+
+  constructor(
+    readonly neighbour: string,
+    server: LinkServer,
+    private readonly atlas: Atlas,
+    private readonly log: Log,
+    private readonly listener: { onChange(): void; onPart(part: Part, bytes: Buffer, packet: Buffer): void },
+  ) {
+    this.line = new LeafLink({
+      ...server,
+      site: atlas.self.site,
+      neighbour,
+      report: log.trouble,
+      onPacket: (packet) => this.take(packet),
+    });
+  }
+
+  send(packet: Buffer): void {
+    if (this.isUp) this.line.send(packet);
+  }
+
+  /** Called on a timer, and whenever there is news. */
+  greet(): void {
+    this.judge();
+    let bytes = 0;
+    const lacking = this.hears && this.stamps ? this.atlas.newerThan(this.stamps) : [];
+    const adverts = lacking.filter((text) => (bytes += text.length) < ADVERT_BYTES_AT_ONCE);
+    this.line.send(pack({ hello: { hears: this.hears, stamps: this.atlas.stamps, adverts } }));
+  }
+
+  close(): Promise<void> {
+    return this.line.close();
+  }
+
+  private get hears(): boolean {
+    return performance.now() - this.heardAt < SILENCE_MS;
+  }
+
+  private take(packet: Buffer): void {
+    try {
+      const { hello, part, bytes } = unpack(packet);
+      const isBack = !this.hears;
+      this.heardAt = performance.now();
+      if (part) this.listener.onPart(part, bytes, packet);
+      if (!hello) return;
+      [this.isHeard, this.stamps] = [hello.hears, hello.stamps];
+      for (const text of hello.adverts) void this.atlas.take(text);
+      if (isBack) this.greet();
+      else this.judge();
+    } catch (error) {
+      this.log.trouble('a neighbour has sent a packet that cannot be read', error, { site: this.neighbour });
+    }
+  }
+
+  private judge(): void {
+    const isUp = this.hears && this.isHeard;
+    if (isUp === this.isUp) return;
+    this.isUp = isUp;
+    if (isUp) this.log.info('a link is up', { site: this.neighbour });
+    else this.log.warn('a link is down', { site: this.neighbour });
+    if (!isUp) this.line.clear().catch(() => undefined);
+    this.listener.onChange();
+  }
+}

@@ -1,0 +1,65 @@
+// What one site hands another, and what it is answered.
+import { Ack, Choice, MAX_LIFETIME_SECONDS, PlainOid, Priority, VidalEnvelope } from '@meldeweg/protocol';
+import { type Static, Type } from '@sinclair/typebox';
+
+const Word = Type.String({ pattern: '^[ -~]{0,600}$' });
+const Count = Type.String({ pattern: '^\\d{1,18}$' });
+const Optional = Type.Optional;
+
+const key = {
+  source: Word,
+  messageId: Word,
+  digest: Word,
+  recipient: Word,
+  attempt: Type.Integer({ minimum: 1, maximum: 1e9 }),
+};
+
+const Copy = Type.Object({
+  ...key,
+  isOutgoing: Type.Boolean(),
+  away: Optional(PlainOid),
+  ack: Ack,
+  priority: Priority,
+  receiptId: Optional(Type.String({ pattern: '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$' })),
+  seconds: Type.Number({ minimum: 0, maximum: MAX_LIFETIME_SECONDS + 3600 }),
+  envelope: Optional(Type.String()),
+  body: Optional(Word),
+  form: Optional(Choice(['vidal', 'ucri2'])),
+  signature: Optional(Type.String()),
+});
+
+const Ending = Type.Object({
+  ...key,
+  ending: Choice(['committed', 'refused']),
+  cause: Optional(Type.String()),
+  keepSeconds: Type.Number({ minimum: 0, maximum: 2 * MAX_LIFETIME_SECONDS }),
+});
+
+export const SECTIONS = ['self', 'participants', 'groups', 'follows'] as const;
+export type SectionName = (typeof SECTIONS)[number];
+
+export const Batch = Type.Object({
+  /** For a mirror. `seq` is how far they go. */
+  facts: Optional(
+    Type.Object({
+      list: Type.Array(Type.Object({ kind: Word, key: Type.String(), state: Type.String() })),
+      seq: Count,
+      isAll: Type.Boolean(),
+    }),
+  ),
+  sections: Optional(Type.Array(Type.Object({ name: Type.String(), digest: Word, content: Type.Unknown() }))),
+  endings: Optional(Type.Array(Ending)),
+  copies: Optional(Type.Array(Copy)),
+  /** Each is checked apart, so that one which is wrong fails its own copies alone. */
+  bodies: Optional(Type.Record(Type.String(), Type.Unknown())),
+  passing: Optional(Type.Array(Type.Object({ recipients: Type.Array(PlainOid), envelope: VidalEnvelope }))),
+});
+export type Batch = Static<typeof Batch>;
+
+/** What the recipient of a batch now has of its sender's. `isFilling`: it has taken no message. */
+export const Holdings = Type.Object({
+  factsSeq: Count,
+  digests: Type.Record(Type.String(), Word),
+  isFilling: Type.Boolean(),
+});
+export type Holdings = Static<typeof Holdings>;

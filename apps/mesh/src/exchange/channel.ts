@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Log, Routine } from '@meldeweg/service';
+import { type Database, factsAfter, readOwing, settleOwing } from '@meldeweg/store';
+import type { Backbone } from '../backbone/backbone';
+import { checked } from '../shapes';
+import { type Batch, Holdings } from './batch';
+import type { Publication } from './publication';
+
+const PAUSE_MS = 250;
+const MAX_PASSING = 100;
+
+type Passing = NonNullable<Batch['passing']>[number];
+
+interface Surroundings {
+  db: Database;
+  log: Log;
+  backbone: Backbone;
+  publication: Publication;
+}
+
+/**
+ * Hands one site all that it is owed, the most urgent first. One batch is on its way at a time, which keeps the order,
+ * and its rows stay until that site has committed them.
+ */
+export class Channel {
+  private readonly turns: Routine;
+  /** What the site is known to have; nothing until it has been asked. */
+  private holdings: Holdings | undefined;
+  private hasAllFacts = false;
+  private isReachable = false;
+  private readonly passing: Passing[] = [];
+  private readonly waiters = new Set<(hasAll: boolean) => void>();
+
+  constructor(
+    readonly site: string,
+    readonly isMirror: boolean,
+    private readonly around: Surroundings,
+  ) {
+    this.turns = new Routine(() => this.turn(), { log: around.log, failure: 'cannot hand a batch to another site' });
+  }
+
+  wake(): void {
+    if (this.isReachable) this.turns.nudge();
+  }
+
+  /** The site may have been restarted, or been told other things by a mirror, so it is asked anew what it has. */
+  reset(isReachable: boolean): void {
+    [this.isReachable, this.holdings, this.hasAllFacts] = [isReachable, undefined, false];
+    if (isReachable) return this.wake();
+    this.passing.length = 0;
+    this.settle(this.waiters, false);
+  }
+
+  pass(message: Passing): void {
+    if (this.isReachable && this.passing.length < MAX_PASSING) this.passing.push(message);
+    this.wake();
+  }
+
+  /** Whether the site has, within the time, all that it was owed when this was called. */
+  catchesUp(withinMs: number): Promise<boolean> {
+    if (!this.isReachable) return Promise.resolve(false);
+    return new Promise((resolve) => {
+      const timer = setTimeout(() => this.settle([waiter], false), withinMs);
+      const waiter = (hasAll: boolean) => {
+        clearTimeout(timer);
+        resolve(hasAll);
+      };
+      this.waiters.add(waiter);
+      this.wake();
+    });
+  }
+
+  stop(): Promise<void> {
+    this.reset(false);
+    return this.turns.stop();
+  }
+
+  private settle(waiters: Iterable<(hasAll: boolean) => void>, hasAll: boolean): void {
+    for (const waiter of waiters) if (this.waiters.delete(waiter)) waiter(hasAll);
+  }
+
+  private async turn(): Promise<void> {
+    try {
+      if (!this.isReachable || !(await this.handOver())) return;
+    } catch (error) {
+      if (this.isReachable) this.around.log.trouble('cannot hand a batch to another site', error, { site: this.site });
+      await sleep(PAUSE_MS);
+    }
+    this.wake();
+  }
+
+  /** Returns whether there is more. */
+  private async handOver(): Promise<boolean> {
+    const { db, publication } = this.around;
+    const holdings = (this.holdings ??= await this.call({}));
+    const waiters = [...this.waiters];
+    const { rows, isAll, ...owed } = await readOwing(db, this.site);
+    const facts = this.isMirror ? await factsAfter(db, holdings.factsSeq) : undefined;
+    const sections = [...publication.sections.values()].filter(
+      ({ name, digest }) => digest !== holdings.digests[name] && (name === 'self' || !this.isMirror),
+    );
+    // Even none are news once: they tell a new mirror that it has all.
+    const hasFacts = facts && (facts.list.length > 0 || !this.hasAllFacts);
+    const passing = this.passing.splice(0);
+
+    if (hasFacts || sections.length + passing.length + owed.copies.length + owed.endings.length > 0) {
+      const answer = await this.call({ ...owed, sections, passing, facts: hasFacts ? facts : undefined });
+      holdings.factsSeq = answer.factsSeq;
+      for (const { name, digest } of sections) holdings.digests[name] = digest;
+      this.hasAllFacts = holdings === this.holdings && (facts?.isAll ?? true);
+      if (answer.isFilling) return sleep(4 * PAUSE_MS, rows.due.length + rows.reports.length > 0);
+    }
+    await settleOwing(db, this.site, rows);
+    if (isAll) this.settle(waiters, true);
+    return !isAll || facts?.isAll === false;
+  }
+
+  private async call(batch: Batch): Promise<Holdings> {
+    return checked(Holdings, await this.around.backbone.call(this.site, 'batch', batch));
+  }
+}

@@ -1,0 +1,50 @@
+import { createHash } from 'node:crypto';
+import type { Runtime } from '@meldeweg/service';
+import { onlineOids, ownFollows, ownGroups } from '@meldeweg/store';
+import type { SectionName } from './batch';
+
+export interface Section {
+  name: SectionName;
+  digest: string;
+  content: unknown;
+}
+
+export const digestOf = (content: unknown) =>
+  createHash('sha256').update(JSON.stringify(content)).digest('hex').slice(0, 32);
+
+/** What this site tells the others of itself, and of its node's participants, groups and follows. */
+export class Publication {
+  readonly sections = new Map<SectionName, Section>();
+
+  constructor(private readonly runtime: Pick<Runtime, 'db' | 'directory' | 'settings'>) {}
+
+  async renewListing(): Promise<void> {
+    const { db, directory } = this.runtime;
+    await directory.refresh();
+    // An empty registry would take its mirror's listing away.
+    if (directory.isFilling) return;
+    const { addresses } = directory;
+    const participants = addresses.participants('local').filter(({ type }) => type !== 'ucrm');
+    this.set(
+      'participants',
+      participants.map((entry) => ({
+        entry,
+        encryptionKey: directory.termsOf(entry.id)?.encryptionKey,
+        subAddresses: addresses.isLocalGateway(entry.id) || undefined,
+        limits: directory.limitsOf(entry.id),
+      })),
+    );
+    this.set('groups', await ownGroups(db));
+    this.set('follows', await ownFollows(db));
+  }
+
+  async renewSelf(): Promise<void> {
+    const { db, directory, settings } = this.runtime;
+    const entry = directory.addresses.participant(settings.site.node.oid);
+    if (entry) this.set('self', { entry, online: [...(await onlineOids(db))].sort() });
+  }
+
+  private set(name: SectionName, content: unknown): void {
+    this.sections.set(name, { name, content, digest: digestOf(content) });
+  }
+}

@@ -1,0 +1,64 @@
+// Takes in what another site publishes. Whatever lies outside its subtrees is dropped: no site speaks for another's.
+import {
+  EncryptionKey,
+  Group,
+  isOid,
+  isWithin,
+  Line,
+  Participant,
+  PlainOid,
+  Tag,
+  TRANSPORT_APP,
+} from '@meldeweg/protocol';
+import { quotaKeys } from '@meldeweg/service';
+import { type Database, storeNodeListing, storeSelf } from '@meldeweg/store';
+import { type Static, type TSchema, Type } from '@sinclair/typebox';
+import type { Advert } from '../backbone/adverts';
+import { checked, fits } from '../shapes';
+import type { Batch } from './batch';
+
+const Self = Type.Object({ entry: Participant, online: Type.Array(PlainOid) });
+const Listed = Type.Object({
+  entry: Participant,
+  encryptionKey: Type.Optional(EncryptionKey),
+  subAddresses: Type.Optional(Type.Boolean()),
+  limits: Type.Optional(Type.Object(quotaKeys)),
+});
+const ListedGroup = Type.Object({ ...Group.properties, name: Line(200), purpose: Type.Optional(Line(1000)) });
+const Follow = Type.Object({ tag: Tag, oid: PlainOid });
+
+/** Returns whether the registry has changed. `isMirror`: its node's listing is this site's own. */
+export async function takeSection(
+  db: Database,
+  { site, subtrees }: Advert,
+  isMirror: boolean,
+  { name, digest, content }: NonNullable<Batch['sections']>[number],
+): Promise<boolean> {
+  const [node = ''] = subtrees;
+  const own = <Schema extends TSchema>(schema: Schema, oidOf: (item: Static<Schema>) => string) =>
+    (Array.isArray(content) ? (content as unknown[]) : [])
+      .filter((item) => fits(schema, item))
+      .filter((item) => isOid(oidOf(item)) && subtrees.some((root) => isWithin(oidOf(item), root)));
+
+  if (name === 'self') {
+    const { entry, online } = checked(Self, content);
+    return storeSelf(db, site, { ...entry, id: site, type: 'ucrm', supportedApps: [TRANSPORT_APP] }, online);
+  }
+  if (isMirror) return false;
+  if (name === 'groups')
+    await storeNodeListing(
+      db,
+      { node, section: name, digest },
+      own(ListedGroup, ({ oid }) => oid),
+    );
+  if (name === 'follows')
+    await storeNodeListing(
+      db,
+      { node, section: name, digest },
+      own(Follow, ({ oid }) => oid),
+    );
+  if (name !== 'participants') return false;
+  const participants = own(Listed, ({ entry }) => entry.id).filter(({ entry }) => entry.type !== 'ucrm');
+  await storeNodeListing(db, { node, section: name, digest }, participants);
+  return true;
+}

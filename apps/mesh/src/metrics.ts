@@ -1,0 +1,26 @@
+import type { MeshStatus } from '@meldeweg/bus';
+import type { Metrics } from '@meldeweg/service';
+
+/** `read` gives nothing on a replica that stands by, which then reports none of these. */
+export function watchMesh(metrics: Metrics, read: () => Promise<MeshStatus> | undefined): void {
+  const gauges = {
+    linkUp: metrics.gauge('mesh_link_up', 'Whether the link to a neighbour works both ways.', ['link']),
+    linkWaiting: metrics.gauge('mesh_link_waiting_messages', 'Messages owed to the sites behind a link.', ['link']),
+    reachable: metrics.gauge('mesh_site_reachable', 'Whether there is a way to a site.', ['site', 'mirror']),
+    waiting: metrics.gauge('mesh_site_waiting_messages', 'Messages that a site has yet to be given.', ['site']),
+    oldest: metrics.gauge('mesh_site_oldest_age_seconds', 'How long the oldest of those has been owed.', ['site']),
+  };
+  metrics.onScrape(async () => {
+    for (const gauge of Object.values(gauges)) gauge.reset();
+    const { links = [], sites = [] } = (await read()) ?? {};
+    for (const { site: link, isUp, waiting } of links) {
+      gauges.linkUp.set({ link }, Number(isUp));
+      gauges.linkWaiting.set({ link }, waiting);
+    }
+    for (const { site, isMirror, isReachable, waiting, oldestSeconds } of sites) {
+      gauges.reachable.set({ site, mirror: String(isMirror) }, Number(isReachable));
+      gauges.waiting.set({ site }, waiting);
+      gauges.oldest.set({ site }, oldestSeconds);
+    }
+  });
+}

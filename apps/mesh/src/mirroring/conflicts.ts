@@ -1,0 +1,101 @@
+// What an entry comes to when mirrors have changed one field of it without knowing of each other: whatever allows less.
+import { matchesPattern, type Rights, wildcardRoot } from '@meldeweg/protocol';
+import type { AccountTerms, EndpointTerms, Fields, Kill, RoleRule, TagRule, Tenant } from '@meldeweg/store';
+import type { State } from './versions';
+
+type Narrow<Value> = (a: Value, b: Value) => Value;
+
+/** To remove one of these is to allow more, so here a change outlasts a removal. Elsewhere the removal wins. */
+function restricts(kind: string, key: string): boolean {
+  return ['kills', 'tags', 'tenants'].includes(kind) || (kind === 'roles' && key.endsWith(' default'));
+}
+
+/** A field without a rule below takes the first of its versions, which are in the same order everywhere. */
+export function resolve(kind: string, key: string, state: State): Fields | null {
+  const fields: Fields = {};
+  for (const [name, versions] of Object.entries(state)) {
+    const values = versions.filter((version) => 'value' in version).map(({ value }) => value);
+    if (values.length === 0 || (values.length < versions.length && !restricts(kind, key))) return null;
+    const narrow = (NARROW[kind]?.[name] ?? ((first) => first)) as Narrow<unknown>;
+    fields[name] = values.reduce((a, b) => narrow(a, b));
+  }
+  return Object.keys(fields).length > 0 ? fields : null;
+}
+
+/** The patterns that match what both lists match. Two subtrees either nest or do not meet. */
+export function commonPatterns(a: string[], b: string[]): string[] {
+  const isWithin = (inner: string, outer: string) =>
+    outer === '*' || inner === outer || (outer.endsWith('.*') && matchesPattern(outer, wildcardRoot(inner) ?? inner));
+  const inBoth = (some: string[], others: string[]) =>
+    some.filter((one) => others.some((other) => isWithin(one, other)));
+  return [...new Set([...inBoth(a, b), ...inBoth(b, a)])];
+}
+
+/** Where only one of them has a value, that one. */
+function ifBoth<Value>(a: Value | undefined, b: Value | undefined, narrow: Narrow<Value>): Value | undefined {
+  return a === undefined || b === undefined ? (a ?? b) : narrow(a, b);
+}
+
+function commonRights(a: Rights, b: Rights): Rights {
+  return {
+    send: ifBoth(a.send, b.send, commonPatterns),
+    receive: ifBoth(a.receive, b.receive, commonPatterns),
+    maxPriority: ifBoth(a.maxPriority, b.maxPriority, Math.min),
+  };
+}
+
+/** For a field that holds JSON text, or null for `{}`. */
+function asJson<Value>(narrow: Narrow<Value>): Narrow<string | null> {
+  const read = (text: string | null) => JSON.parse(text ?? '{}') as Value;
+  return (a, b) => (a === b ? a : JSON.stringify(narrow(read(a), read(b))));
+}
+
+const both: Narrow<boolean> = (a, b) => a && b;
+const common = (a: string[], b: string[]) => a.filter((one) => b.includes(one));
+const lowest = asJson<Record<string, number>>((a, b) =>
+  Object.fromEntries(Object.entries({ ...a, ...b }).map(([name, limit]) => [name, Math.min(limit, a[name] ?? limit)])),
+);
+
+/** From the least to the most that an account can be allowed. */
+const ROLES = ['client', 'peer', 'tenant-read-only', 'tenant-admin', 'read-only', 'admin'];
+
+const NARROW: Record<string, Record<string, Narrow<never> | ((a: never, b: never) => unknown)>> = {
+  participant: {
+    limits: lowest,
+    // Rights, roles and defaults cannot be cut down to one list, so each version goes on holding.
+    terms: asJson<EndpointTerms>((a, b) => ({
+      ...a,
+      subAddresses: a.subAddresses && b.subAddresses,
+      contested: [...(a.contested ?? []), { rights: b.rights, roles: b.roles }, ...(b.contested ?? [])],
+    })),
+  },
+  account: {
+    limits: lowest,
+    grant: (a: { role: string; oids: string[] }, b: typeof a) => {
+      if (a.role === b.role) return { role: a.role, oids: common(a.oids, b.oids) };
+      return ROLES.indexOf(a.role) < ROLES.indexOf(b.role) ? a : b;
+    },
+    terms: asJson<AccountTerms>((a, b) => ({
+      sso: JSON.stringify(a.sso) === JSON.stringify(b.sso) ? a.sso : undefined,
+      certificates: common(a.certificates ?? [], b.certificates ?? []),
+    })),
+  },
+  roles: { terms: asJson<RoleRule>((a, b) => ({ ...a, ...commonRights(a, b) })) },
+  tags: {
+    terms: asJson<TagRule>((a, b) => ({
+      ...a,
+      ...commonRights(a, b),
+      followable: ifBoth(a.followable, b.followable, both),
+    })),
+  },
+  tenants: { terms: asJson<Tenant>((a, b) => ({ ...a, rights: ifBoth(a.rights, b.rights, commonRights) })) },
+  kills: {
+    terms: asJson<Kill>((a, b) => ({
+      ...a,
+      below: a.below || b.below,
+      tenant: a.tenant && b.tenant && [a.tenant, b.tenant].sort()[0],
+    })),
+  },
+  group: { open: both },
+  member: { read: both, write: both, invited: both },
+};

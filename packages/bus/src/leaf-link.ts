@@ -1,0 +1,146 @@
+import type { PeerCertificate } from 'node:tls';
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  AckPolicy,
+  connect,
+  createInbox,
+  DiscardPolicy,
+  nanos,
+  type NatsConnection,
+  RetentionPolicy,
+  StorageType,
+} from 'nats';
+import type { Report } from './bus';
+
+const PULL_EVERY_MS = 250;
+const PULL_FOR_MS = 1000;
+const PACKETS_PER_PULL = 256;
+const KEEP_MS = 30_000;
+const NEIGHBOUR = 'neighbour';
+
+/** What one link's stream may hold. Beyond it the oldest packets go, and their senders try again. */
+export const LINK_BYTES = 64 * 1024 * 1024;
+
+const tokenOf = (oid: string) => oid.replaceAll('.', '_');
+
+/** What the link server's settings and its users must agree on. */
+export const linkNames = {
+  domain: (site: string) => `site_${tokenOf(site)}`,
+  user: (neighbour: string) => `link_${tokenOf(neighbour)}`,
+};
+
+export interface LeafLinkOptions {
+  /** Host and port of this site's link server. */
+  server: string;
+  password: string;
+  /** PEM. */
+  ca: string;
+  /** Whether a certificate is this site's own, which the link server shows. */
+  isOwn(certificate: PeerCertificate): boolean;
+  site: string;
+  neighbour: string;
+  onPacket(packet: Buffer): void;
+  report: Report;
+}
+
+/**
+ * Packets to and from one neighbour, over a leaf-node link. Each side puts its packets into a stream of its own JetStream
+ * domain, and pulls the other's. The stream is in memory, for it is never the only holder of anything.
+ */
+export class LeafLink {
+  private readonly stopping = new AbortController();
+  private readonly running: Promise<void>;
+  private nats: NatsConnection | undefined;
+
+  constructor(private readonly options: LeafLinkOptions) {
+    this.running = this.run();
+  }
+
+  /** Does not wait, and the packet may get lost. */
+  send(packet: Buffer): void {
+    if (this.nats && !this.nats.isClosed()) this.nats.publish(`out.${tokenOf(this.options.site)}`, packet);
+  }
+
+  /** Drops what the neighbour has not pulled, which would be stale when it does. */
+  async clear(): Promise<void> {
+    const manager = await this.nats?.jetstreamManager({ checkAPI: false });
+    await manager?.streams.purge(`from_${tokenOf(this.options.site)}`);
+  }
+
+  async close(): Promise<void> {
+    this.stopping.abort();
+    await this.running;
+  }
+
+  /** Each connection makes the stream anew, since a server that has restarted has lost it. */
+  private async run(): Promise<void> {
+    const { server, password, ca, neighbour, report } = this.options;
+    const { signal } = this.stopping;
+    const checkServerIdentity = (_: string, certificate: PeerCertificate) =>
+      this.options.isOwn(certificate) ? undefined : new Error("its certificate is not this site's");
+    while (!signal.aborted) {
+      let nats: NatsConnection | undefined;
+      try {
+        const tls = { ca, checkServerIdentity };
+        nats = await connect({
+          servers: server,
+          user: linkNames.user(neighbour),
+          pass: password,
+          tls,
+          reconnect: false,
+          timeout: 2000,
+          pingInterval: 2000,
+        });
+        await this.ensureStream(nats);
+        this.nats = nats;
+        await this.pull(nats, signal);
+      } catch (error) {
+        report('the link server cannot be used', error);
+      }
+      this.nats = undefined;
+      await nats?.close();
+      await sleep(PULL_EVERY_MS, undefined, { signal }).catch(() => undefined);
+    }
+  }
+
+  private async ensureStream(nats: NatsConnection): Promise<void> {
+    const site = tokenOf(this.options.site);
+    const manager = await nats.jetstreamManager({ timeout: 2000 });
+    await manager.streams.add({
+      ...{ name: `from_${site}`, subjects: [`out.${site}`], storage: StorageType.Memory, no_ack: true },
+      ...{
+        retention: RetentionPolicy.Workqueue,
+        discard: DiscardPolicy.Old,
+        max_bytes: LINK_BYTES,
+        max_age: nanos(KEEP_MS),
+      },
+    });
+    await manager.consumers.add(`from_${site}`, {
+      ...{ durable_name: NEIGHBOUR, ack_policy: AckPolicy.Explicit },
+      ...{ ack_wait: nanos(5000), max_deliver: 1, max_ack_pending: -1 },
+    });
+  }
+
+  /** Requests overlap, so one is always waiting, and none that is lost in an outage has to be noticed. */
+  private async pull(nats: NatsConnection, signal: AbortSignal): Promise<void> {
+    const { neighbour } = this.options;
+    const next = `$JS.${linkNames.domain(neighbour)}.API.CONSUMER.MSG.NEXT.from_${tokenOf(neighbour)}.${NEIGHBOUR}`;
+    const request = JSON.stringify({ batch: PACKETS_PER_PULL, expires: nanos(PULL_FOR_MS) });
+    const reply = createInbox();
+    const ask = () => nats.publish(next, request, { reply });
+    let taken = 0;
+    nats.subscribe(reply, {
+      callback: (error, message) => {
+        // The server's word that a request has run out has nothing to acknowledge.
+        if (error || !message.reply || nats.isClosed()) return;
+        message.respond();
+        if (++taken % PACKETS_PER_PULL === 0) ask();
+        this.options.onPacket(Buffer.from(message.data));
+      },
+    });
+    while (!signal.aborted && !nats.isClosed()) {
+      ask();
+      await sleep(PULL_EVERY_MS, undefined, { signal }).catch(() => undefined);
+    }
+  }
+}

@@ -1,0 +1,112 @@
+import type { Database } from '../database';
+import { RULE_KINDS } from '../registry/content';
+
+const FACTS_AT_ONCE = 2000;
+const FACT_BYTES_AT_ONCE = 1024 * 1024;
+const REGISTRY_KINDS = ['participant', 'account', 'app', ...RULE_KINDS];
+
+/** The kinds that this release can apply. */
+export const FACT_KINDS = [...REGISTRY_KINDS, 'group', 'member', 'alias', 'follow'];
+
+export type Fields = Record<string, unknown>;
+
+/** `state` is JSON text, which means nothing to the store. */
+export interface Fact {
+  kind: string;
+  key: string;
+  state: string;
+}
+
+/** An entry as it is here. `current` is what its table holds, and `applied` what that held when the two last met. */
+export interface KnownFact extends Pick<Fact, 'kind' | 'key'> {
+  state: string | null;
+  applied: Fields | null;
+  current: Fields | null;
+}
+
+/** The new state of an entry and what that comes to; nothing if it stays as it is. */
+type Revise = (known: KnownFact, incoming?: Fact) => { state: string; value: Fields | null } | undefined;
+
+/**
+ * Brings facts and tables into step, with writers shut out: what has changed here becomes a fact before a mirror's facts
+ * are merged, so that none overwrites it unseen. Returns whether the registry has changed.
+ */
+export function reviseFacts(
+  { prisma }: Database,
+  revise: Revise,
+  incoming?: { site: string; store: string; seq: string; facts: Fact[] },
+): Promise<boolean> {
+  const given = new Map(incoming?.facts.map((fact) => [`${fact.kind} ${fact.key}`, fact]));
+  const names = JSON.stringify(incoming?.facts.map(({ kind, key }) => ({ kind, key })) ?? []);
+  return prisma.$transaction(
+    async (tx) => {
+      await tx.$executeRaw`SELECT FROM site FOR NO KEY UPDATE`;
+      await tx.$executeRaw`LOCK TABLE recipient_group, group_member, alias, follow IN SHARE ROW EXCLUSIVE MODE`;
+      const known = await tx.$queryRaw<KnownFact[]>`
+        SELECT kind, key, state, applied::jsonb AS applied, r.value AS current
+        FROM (SELECT kind COLLATE "C", key COLLATE "C", value FROM fact_rows()) r FULL JOIN mesh_fact USING (kind, key)
+        FULL JOIN (
+          SELECT DISTINCT kind COLLATE "C", key COLLATE "C", true AS is_given FROM json_to_recordset(${names}::json) n (kind text, key text)
+        ) given USING (kind, key)
+        WHERE is_given OR r.value::text IS DISTINCT FROM applied`;
+      const revised = known.flatMap((fact) => {
+        const next = revise(fact, given.get(`${fact.kind} ${fact.key}`));
+        return next ? { kind: fact.kind, key: fact.key, ...next, current: fact.current } : [];
+      });
+
+      const applied = await tx.$queryRaw<{ kind: string; key: string; gone: boolean }[]>`
+        WITH revised AS MATERIALIZED (
+          SELECT *, value IS DISTINCT FROM current AS differs
+          FROM jsonb_to_recordset(${JSON.stringify(revised)}::jsonb) r (kind text, key text, state text, value jsonb, current jsonb)
+          ORDER BY kind
+        ), done AS MATERIALIZED (
+          SELECT *, CASE WHEN NOT differs THEN value WHEN apply_fact(kind, key, value) THEN value END AS applied FROM revised
+        ), written AS (
+          INSERT INTO mesh_fact SELECT kind, key, nextval('mesh_fact_seq'), state, value::text, applied::text FROM done
+          ON CONFLICT (kind, key) DO UPDATE SET seq = excluded.seq, state = excluded.state, value = excluded.value, applied = excluded.applied
+        )
+        SELECT kind, key, value IS NULL AS gone FROM done WHERE differs AND kind = ANY (${REGISTRY_KINDS}::text[])`;
+      await tx.$executeRaw`
+        WITH pending AS MATERIALIZED (SELECT key, value FROM mesh_fact WHERE kind = 'member' AND value IS NOT NULL AND applied IS NULL)
+        UPDATE mesh_fact SET applied = value
+        WHERE kind = 'member' AND key = ANY (ARRAY(SELECT key FROM pending WHERE apply_fact('member', key, value::jsonb)))`;
+
+      if (incoming) {
+        const data = { factsStore: incoming.store, factsSeq: BigInt(incoming.seq) };
+        await tx.meshSite.updateMany({ where: { oid: incoming.site }, data });
+      }
+      if (applied.length === 0) return false;
+      await tx.$executeRaw`
+        INSERT INTO audit (actor, action, target, detail)
+        SELECT ${`mirror ${incoming?.site ?? ''}`.trim()}, regexp_replace(kind, 's$', '') || CASE WHEN gone THEN '.remove' ELSE '.mirror' END, key, '{}'
+        FROM json_to_recordset(${JSON.stringify(applied)}::json) a (kind text, key text, gone boolean)`;
+      await tx.site.updateMany({ data: { revision: { increment: 1 } } });
+      return true;
+    },
+    { timeout: 60_000, maxWait: 10_000 },
+  );
+}
+
+/** Those that have changed since `after`, oldest first, up to a batch. `seq` is how far that goes. */
+export async function factsAfter(db: Database, after: string): Promise<{ list: Fact[]; seq: string; isAll: boolean }> {
+  const rows = await db.query<Fact & { seq: string; newest: string }>(
+    'facts-after',
+    `SELECT kind, key, state, seq, (SELECT max(seq) FROM mesh_fact) AS newest FROM (
+       SELECT *, sum(length(state)) OVER (ORDER BY seq) - length(state) AS before
+       FROM (SELECT * FROM mesh_fact WHERE seq > $1 ORDER BY seq LIMIT $2) head
+     ) running WHERE before < $3 ORDER BY seq`,
+    [after, FACTS_AT_ONCE, FACT_BYTES_AT_ONCE],
+  );
+  const last = rows.at(-1);
+  return {
+    list: rows.map(({ kind, key, state }) => ({ kind, key, state })),
+    seq: last?.seq ?? after,
+    isAll: last?.seq === last?.newest,
+  };
+}
+
+/** How far this site has a mirror's facts. */
+export async function factsCursor({ prisma }: Database, oid: string, store: string): Promise<string> {
+  const row = await prisma.meshSite.findUnique({ where: { oid }, select: { factsStore: true, factsSeq: true } });
+  return row?.factsStore === store ? String(row.factsSeq) : '0';
+}

@@ -1,0 +1,68 @@
+import type { VidalEnvelope } from '@meldeweg/protocol';
+import type { Database } from '../database';
+import { sealCopy } from '../mailboxes/copies';
+import { describePosting, mailboxOf, SealedParts } from '../mailboxes/enqueue';
+import type { MeshCopy, MeshEnding } from './outgoing';
+
+const addressOf = ({ isOutgoing, away, recipient }: MeshCopy) => ({
+  destination: recipient,
+  node: isOutgoing ? away : undefined,
+});
+
+/**
+ * Stores copies that the site `from` hands over, whatever the quotas say: those were checked where they were accepted.
+ * `clashing` are those whose id belongs to another waiting message here.
+ */
+export async function takeCopies(
+  db: Database,
+  from: string,
+  copies: MeshCopy[],
+  bodies: Record<string, VidalEnvelope>,
+): Promise<{ filled: string[]; clashing: MeshCopy[]; receipts: string[] }> {
+  const filled = [...new Set(copies.map((copy) => mailboxOf(addressOf(copy))))];
+  if (copies.length === 0) return { filled, clashing: [], receipts: [] };
+  const rows = await db.querySealed<{ place: number; outcome: string; receipts: string[] | null }>(
+    'take-copies',
+    'SELECT * FROM take_copies($3, $4, $5, sealed_under($1, $2, $6::bytea))',
+    () => {
+      const parts = new SealedParts();
+      const shared = new Map<string, { size: number }>();
+      const postings = copies.map((copy) => {
+        const { body, form = 'vidal', signature, source, digest } = copy;
+        const envelope = body === undefined ? undefined : bodies[body];
+        if (body && envelope && !shared.has(body)) {
+          const row = { id: body, source, message_id: envelope.messageId, digest, serial: envelope.serial ?? 0 };
+          shared.set(body, { ...row, ...parts.add(db.bodies.seal(JSON.stringify(envelope))) });
+        }
+        const sealed = body ? sealCopy(db, body, { form, signature }) : db.bodies.seal(copy.envelope ?? '');
+        return {
+          ...describePosting({ ...copy, ...addressOf(copy), timeout: copy.seconds }, parts.add(sealed)),
+          ...{ away: copy.away, taken_from: from, receipt_id: copy.receiptId },
+          ...{ shared_body: body, shared_size: body && shared.get(body)?.size },
+        };
+      });
+      return [filled, JSON.stringify([...shared.values()]), JSON.stringify(postings), parts.bytes];
+    },
+  );
+  return {
+    filled,
+    clashing: rows.flatMap(({ place, outcome }) => (['taken', 'full'].includes(outcome) && copies[place - 1]) || []),
+    receipts: rows.flatMap(({ receipts }) => receipts ?? []),
+  };
+}
+
+/** Either a site tells of endings, or this one refuses what a node has sent. Returns the outbox ids of receipts. */
+export async function takeEndings(
+  db: Database,
+  by: { reporter: string } | { refusedNode: string },
+  endings: (MeshEnding & { mailbox: string })[],
+): Promise<string[]> {
+  if (endings.length === 0) return [];
+  const rows = await db.query<{ id: string }>('take-endings', 'SELECT take_endings($1, $2, $3, $4) AS id', [
+    [...new Set(endings.map(({ mailbox }) => mailbox))],
+    JSON.stringify(endings),
+    'reporter' in by ? by.reporter : null,
+    'refusedNode' in by ? by.refusedNode : null,
+  ]);
+  return rows.map(({ id }) => id);
+}

@@ -1,0 +1,163 @@
+import type { Ack, Form, VidalEnvelope } from '@meldeweg/protocol';
+import type { Database } from '../database';
+import { openMessages } from '../mailboxes/copies';
+
+const COPIES_AT_ONCE = 500;
+const BYTES_AT_ONCE = 1024 * 1024;
+const REPORTS_AT_ONCE = 2000;
+const ROWS_AT_ONCE = 50_000;
+
+/** Tells one message for one recipient from all others, at every site. */
+export interface CopyKey {
+  source: string;
+  messageId: string;
+  digest: string;
+  /** An OID, or a box of sent messages. */
+  recipient: string;
+  attempt: number;
+}
+
+/** A waiting message as it passes between sites. It has `envelope`, a UCRI2 one in its stored form, or `body`. */
+export interface MeshCopy extends CopyKey {
+  /** Whether it waits for the node `away`, and is not in its recipient's mailbox. */
+  isOutgoing: boolean;
+  away?: string;
+  ack: Ack;
+  priority: number;
+  receiptId?: string;
+  /** What is left of its lifetime. No site goes by another's clock. */
+  seconds: number;
+  envelope?: string;
+  body?: string;
+  form?: Form;
+  signature?: string;
+}
+
+export interface MeshEnding extends CopyKey {
+  ending: 'committed' | 'refused';
+  /** As the outbox keeps it. */
+  cause?: string;
+  keepSeconds: number;
+}
+
+export interface Owing {
+  copies: MeshCopy[];
+  bodies: Record<string, VidalEnvelope>;
+  endings: MeshEnding[];
+  /** For `settleOwing`. */
+  rows: { due: string[]; reports: string[] };
+  /** Whether this is all that the site was owed when it was read. */
+  isAll: boolean;
+}
+
+interface DueRow {
+  id: string;
+  copy: Omit<MeshCopy, 'envelope'> | null;
+  envelope: Buffer | null;
+  available: number;
+}
+
+/** The most urgent of what a site is owed, up to a batch. */
+export async function readOwing(db: Database, site: string): Promise<Owing> {
+  const due = await db.query<DueRow>(
+    'mesh-due',
+    `WITH head AS (
+       SELECT id AS due, priority AS rank, message FROM mesh_due WHERE site = $1 ORDER BY priority DESC, message LIMIT $2
+     ), sized AS (
+       SELECT *, count(*) OVER ()::integer AS available, coalesce(octet_length(envelope)
+         + CASE WHEN row_number() OVER (PARTITION BY shared_body ORDER BY rank DESC, message) = 1 THEN shared_size ELSE 0 END, 0) AS size
+       FROM head LEFT JOIN LATERAL (SELECT * FROM message m WHERE m.id = head.message AND deadline > now() LIMIT 1) m ON true
+     ), running AS (
+       SELECT *, sum(size) OVER (ORDER BY rank DESC, message, due) - size AS before FROM sized
+     )
+     SELECT due AS id, available, envelope, CASE WHEN id IS NOT NULL THEN json_strip_nulls(json_build_object(
+       'source', source, 'messageId', message_id, 'digest', digest, 'recipient', coalesce(destination, mailbox), 'attempt', attempt,
+       'isOutgoing', destination IS NOT NULL, 'away', away, 'priority', priority, 'receiptId', receipt_id, 'body', shared_body,
+       -- A partner has its link, and so its receipts, with this site alone.
+       'ack', CASE WHEN origin IS NULL THEN ack ELSE 'NONE' END, 'seconds', extract(epoch FROM deadline - now())
+     )) END AS copy
+     FROM running WHERE before < $3 ORDER BY rank DESC, message, due`,
+    [site, COPIES_AT_ONCE, BYTES_AT_ONCE],
+  );
+  const reports = await db.query<{ id: string; ending: string; seconds: number }>(
+    'mesh-reports',
+    `SELECT id, ending, greatest(extract(epoch FROM keep_until - now()), 0)::float8 AS seconds
+     FROM mesh_report WHERE site = $1 ORDER BY id LIMIT $2`,
+    [site, REPORTS_AT_ONCE],
+  );
+
+  const live = due.flatMap(({ copy, envelope }) => (copy && envelope ? { copy, envelope } : []));
+  const opened = await openMessages(
+    db,
+    live.map(({ envelope }) => envelope),
+  );
+  const bodies: Owing['bodies'] = {};
+  // One that cannot be decrypted is passed over, as one that has ended is. Its sender hears of its expiry.
+  const copies = live.flatMap(({ copy }, index): MeshCopy | [] => {
+    const message = opened[index];
+    if (!message || typeof message === 'string') return message ? { ...copy, envelope: message } : [];
+    bodies[copy.body ?? ''] = message.envelope;
+    return { ...copy, form: message.form, signature: message.signature };
+  });
+  return {
+    copies,
+    bodies,
+    endings: reports.map(({ ending: text, seconds }) => {
+      type Row = Omit<MeshEnding, 'cause'> & { message_id: string; cause: string | null };
+      const { message_id, source, digest, recipient, attempt, ending, cause } = JSON.parse(text) as Row;
+      return {
+        messageId: message_id,
+        source,
+        digest,
+        recipient,
+        attempt,
+        ending,
+        cause: cause ?? undefined,
+        keepSeconds: seconds,
+      };
+    }),
+    rows: { due: due.map(({ id }) => id), reports: reports.map(({ id }) => id) },
+    isAll: due.length === (due[0]?.available ?? 0) && due.length < COPIES_AT_ONCE && reports.length < REPORTS_AT_ONCE,
+  };
+}
+
+/** The site has committed them. */
+export async function settleOwing(db: Database, site: string, { due, reports }: Owing['rows']): Promise<void> {
+  if (due.length + reports.length === 0) return;
+  await db.query(
+    'settle-owing',
+    `WITH copies AS (
+       DELETE FROM mesh_due WHERE id = ANY (ARRAY(SELECT id FROM mesh_due WHERE id = ANY ($2) FOR UPDATE SKIP LOCKED))
+     )
+     DELETE FROM mesh_report WHERE site = $1 AND id = ANY ($3)`,
+    [site, due, reports],
+  );
+}
+
+/**
+ * Owes waiting messages anew: `to` one site all that it is to hold, or those taken `from` one site to all the others,
+ * since that site may never pass them on.
+ */
+export async function oweAgain(db: Database, { to, from }: { to?: string; from?: string }): Promise<void> {
+  // Waits for the transactions that began before the site was known.
+  await db.prisma.$transaction((tx) => tx.$executeRaw`LOCK TABLE message IN SHARE MODE`, { timeout: 15_000 });
+  for (let after: string | null | undefined = '0'; after;) {
+    const rows: { last: string | null }[] = await db.query(
+      'owe-again',
+      `WITH part AS (SELECT id, mailbox, priority, taken_from FROM message WHERE id > $3 ORDER BY id LIMIT $4), owed AS (
+         INSERT INTO mesh_due (site, message, priority)
+         SELECT s.oid, id, priority FROM part, mesh_site s
+         WHERE ((is_mirror AND mailbox NOT LIKE 'partner:%') OR mailbox = 'mesh:' || node)
+           AND (s.oid = $1 OR (taken_from = $2 AND s.oid <> $2))
+           AND NOT EXISTS (SELECT FROM mesh_due d WHERE $1 IS NULL AND d.message = part.id AND d.site = s.oid)
+       )
+       SELECT max(id) AS last FROM part`,
+      [to ?? null, from ?? null, after, ROWS_AT_ONCE],
+    );
+    after = rows[0]?.last;
+  }
+}
+
+export async function markRefilled({ prisma }: Database, oid: string, store: string): Promise<void> {
+  await prisma.meshSite.updateMany({ where: { oid }, data: { store } });
+}

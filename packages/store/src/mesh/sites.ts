@@ -1,0 +1,91 @@
+import type { Participant } from '@meldeweg/protocol';
+import type { Database } from '../database';
+
+export interface MeshSite {
+  oid: string;
+  /** The first of its subtrees, which its mirrors share. */
+  node: string;
+  subtrees: string[];
+  isMirror: boolean;
+}
+
+export async function readAdverts({ prisma }: Database): Promise<string[]> {
+  return (await prisma.meshAdvert.findMany()).map(({ advert }) => advert);
+}
+
+export async function storeAdverts(db: Database, adverts: { oid: string; advert: string }[]): Promise<void> {
+  await db.query(
+    'store-adverts',
+    `INSERT INTO mesh_advert SELECT * FROM json_to_recordset($1) given (oid text, advert text)
+     ON CONFLICT (oid) DO UPDATE SET advert = excluded.advert WHERE mesh_advert.advert <> excluded.advert`,
+    [JSON.stringify(adverts)],
+  );
+}
+
+/** Makes these the other sites, and forgets all of any further one. Returns the store that each has been filled for. */
+export function storeSites({ prisma }: Database, sites: MeshSite[]): Promise<Map<string, string | null>> {
+  const [oids, nodes] = [sites.map(({ oid }) => oid), sites.map(({ node }) => node)];
+  return prisma.$transaction(
+    async (tx) => {
+      // Every change of the registry takes this lock first.
+      await tx.$executeRaw`SELECT FROM site FOR NO KEY UPDATE`;
+      const written = await tx.$executeRaw`
+        INSERT INTO mesh_site AS s (oid, node, subtrees, is_mirror)
+        SELECT * FROM json_to_recordset(${JSON.stringify(sites)}::json) given (oid text, node text, subtrees text[], "isMirror" boolean)
+        ON CONFLICT (oid) DO UPDATE SET node = excluded.node, subtrees = excluded.subtrees, is_mirror = excluded.is_mirror, store = NULL
+        WHERE (s.subtrees, s.is_mirror) <> (excluded.subtrees, excluded.is_mirror)`;
+      const { count: removed } = await tx.meshSite.deleteMany({ where: { oid: { notIn: oids } } });
+      if (written + removed > 0) {
+        const gone = { where: { node: { notIn: nodes } } };
+        await tx.meshListing.deleteMany(gone);
+        await tx.$executeRaw`DELETE FROM recipient_group WHERE node IS NOT NULL AND node <> ALL (${nodes}::text[])`;
+        await tx.$executeRaw`DELETE FROM follow WHERE node IS NOT NULL AND node <> ALL (${nodes}::text[])`;
+        await tx.meshDue.deleteMany({ where: { site: { notIn: oids } } });
+        await tx.meshReport.deleteMany({ where: { site: { notIn: oids } } });
+        await tx.site.updateMany({ data: { revision: { increment: 1 } } });
+      }
+      const rows = await tx.meshSite.findMany({ select: { oid: true, store: true } });
+      return new Map(rows.map(({ oid, store }) => [oid, store]));
+    },
+    { timeout: 60_000, maxWait: 10_000 },
+  );
+}
+
+/** What a site says of itself: its entry in the registry, and who is online at it. Returns whether the entry is new. */
+export async function storeSelf(db: Database, oid: string, entry: Participant, online: string[]): Promise<boolean> {
+  const rows = await db.query(
+    'store-mesh-self',
+    `WITH noted AS (UPDATE mesh_site SET entry = $2, online = $3 WHERE oid = $1)
+     UPDATE site SET revision = revision + 1
+     WHERE EXISTS (SELECT FROM mesh_site s WHERE s.oid = $1 AND entry IS DISTINCT FROM $2) RETURNING 1`,
+    [oid, JSON.stringify(entry), online],
+  );
+  return rows.length > 0;
+}
+
+export async function markReachable(db: Database, oids: string[]): Promise<void> {
+  await db.query('mark-reachable', 'UPDATE mesh_site SET seen_at = now() WHERE oid = ANY ($1)', [oids]);
+}
+
+/** The sites that could be reached within ten seconds, with those who are online at them. */
+export function meshPresence(db: Database): Promise<{ oid: string; node: string; online: string[] }[]> {
+  return db.query(
+    'mesh-presence',
+    `SELECT oid, node, online FROM mesh_site WHERE seen_at > now() - interval '10 seconds'`,
+  );
+}
+
+export interface Backlog {
+  site: string;
+  waiting: number;
+  oldestSeconds: number;
+}
+
+/** The messages that each site has yet to be given. */
+export function meshBacklogs(db: Database): Promise<Backlog[]> {
+  return db.query<Backlog>(
+    'mesh-backlogs',
+    `SELECT site, count(DISTINCT message)::float8 AS waiting, extract(epoch FROM now() - min(owed_at))::float8 AS "oldestSeconds"
+     FROM mesh_due GROUP BY site`,
+  );
+}

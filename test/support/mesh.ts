@@ -1,0 +1,183 @@
+import { rmSync } from 'node:fs';
+import { issueCertificate, makeAuthority } from '@meldeweg/service';
+import { adminOf } from './admin';
+import { fixedPort } from './ports';
+import { familyOf, killAtOnce } from './processes';
+import { Site } from './site';
+import { platformFile, vidalOf } from './vidal';
+import { until } from './wait';
+import { Wire } from './wire';
+
+/** Two mirrors, a district below them, and another state. */
+export const [NORTH, SOUTH, DISTRICT, ABROAD] = ['1.2.900', '1.2.901', '1.2.7.900', '1.3.900'];
+export const OWNS = { [NORTH]: '1.2', [SOUTH]: '1.2', [DISTRICT]: '1.2.7', [ABROAD]: '1.3' };
+export const RING = [
+  [NORTH, SOUTH],
+  [SOUTH, ABROAD],
+  [ABROAD, DISTRICT],
+  [DISTRICT, NORTH],
+];
+
+/** One site of a mesh, with its own Postgres, NATS and link server. */
+class MeshSite {
+  /** What its site file has beyond the plan; `mesh` is merged. */
+  changes = {};
+
+  constructor(mesh, oid, { entries = [], owns = OWNS[oid], ...more }) {
+    Object.assign(this, { mesh, oid, entries, owns, more });
+  }
+
+  async prepare() {
+    [this.port, this.leafPort] = [await fixedPort(), await fixedPort()];
+    const names = { oid: this.oid, hosts: ['127.0.0.1'], subtrees: [this.owns] };
+    this.identity = await issueCertificate(this.mesh.authority, names);
+  }
+
+  get file() {
+    const { sites, links, authority } = this.mesh;
+    const { mesh: planned, ...more } = this.more;
+    const { mesh: changed, ...changes } = this.changes;
+    const mesh = {
+      ...this.identity,
+      ca: authority.cert,
+      listen: { host: '127.0.0.1', port: this.leafPort },
+      links: links.flatMap(({ caller, called, wire }) => {
+        if (caller === this.oid) return { site: called, url: `tls://127.0.0.1:${wire.port}` };
+        return called === this.oid ? { site: caller } : [];
+      }),
+      mirrors: Object.values(sites).flatMap(({ oid, owns }) => (owns === this.owns && oid !== this.oid ? oid : [])),
+      ...planned,
+      ...changed,
+    };
+    const listen = { host: '127.0.0.1', port: this.port };
+    return platformFile(this.entries, { oid: this.oid, listen, mesh, ...more, ...changes });
+  }
+
+  async up() {
+    if (this.site) await this.site.up();
+    else this.site = await Site.start(this.file, { embedded: true });
+    this.isUp = true;
+    this.admin = await adminOf(this.site);
+  }
+
+  /** Ends all its processes at once, as a power cut does. */
+  async crash() {
+    this.isUp = false;
+    killAtOnce(familyOf(this.site.process.pid));
+    await this.site.process.exit;
+  }
+
+  async destroy() {
+    await this.crash();
+    rmSync(this.site.dataDir, { recursive: true, force: true });
+  }
+
+  async reload(changes = this.changes) {
+    this.changes = changes;
+    const line = await this.site.reload(this.file);
+    if (line.level !== 'info') throw new Error(JSON.stringify(line));
+  }
+
+  /** Its endpoints' side of the VIDaL API, as `as(oid)`. */
+  async login(username = 'all') {
+    const api = await vidalOf(this.site, username);
+    if (username === 'all') this.as = api.as;
+    return api;
+  }
+
+  sql = (text, values = undefined) => this.site.sql(text, values);
+  status = async () => (await this.admin.get('/mesh')).body;
+  routeTo = async (oid) => (await this.status()).sites?.find(({ site }) => site === oid)?.route;
+
+  /** Waits until its way to a site is this one; with none, until that site is out of reach. */
+  goes = (to, ...route) =>
+    until(
+      () => `${this.oid} has the way [${route}] to ${to}:\n${this.site.process.stderr.slice(-3000)}`,
+      async () => (await this.routeTo(to))?.join() === route.join(),
+    );
+
+  /** Waits until a query gives a row. */
+  has = (text, values = undefined) =>
+    until(`${this.oid} has: ${text}`, async () => (await this.sql(text, values)).length > 0);
+}
+
+export class Mesh {
+  sites = {};
+  links = [];
+
+  /** `plan` gives each site's `entries` and further settings. The first site of a link calls the second. */
+  static async start(plan, links) {
+    const mesh = new Mesh();
+    mesh.authority = await makeAuthority('test mesh');
+    for (const [oid, terms] of Object.entries(plan)) await mesh.add(oid, terms);
+    for (const link of links) await mesh.link(...link);
+    await Promise.all(mesh.all.map((site) => site.up()));
+    await mesh.settles();
+    await Promise.all(mesh.all.map((site) => site.login()));
+    return mesh;
+  }
+
+  get all() {
+    return Object.values(this.sites);
+  }
+
+  async add(oid, terms) {
+    this.sites[oid] = new MeshSite(this, oid, terms);
+    await this.sites[oid].prepare();
+    return this.sites[oid];
+  }
+
+  async link(caller, called) {
+    this.links.push({ caller, called, wire: await Wire.to(this.sites[called].leafPort) });
+  }
+
+  wiresOf = (...oids) =>
+    this.links
+      .filter(({ caller, called }) => oids.every((oid) => [caller, called].includes(oid)))
+      .map(({ wire }) => wire);
+
+  /** Cuts the link between two sites, or all links of one. */
+  cut(...oids) {
+    for (const wire of this.wiresOf(...oids)) wire.cut();
+  }
+
+  /** Cuts one site off, and waits until all have noticed. */
+  async isolate(oid) {
+    this.cut(oid);
+    const others = this.all.filter((site) => site.oid !== oid && site.isUp);
+    await Promise.all(others.flatMap((site) => [site.goes(oid), this.sites[oid].goes(site.oid)]));
+  }
+
+  async heal() {
+    for (const { wire } of this.links) {
+      wire.delayMs = 0;
+      wire.mend();
+    }
+    await this.settles();
+  }
+
+  /** Waits until all links are up, nothing is owed, and each site has every other node's listing. */
+  async settles() {
+    const unsettled = async (site) => {
+      const status = await site.status();
+      const { links = [], sites = [], isFilling } = status;
+      const nodes = new Set(this.all.map(({ owns }) => owns)).size - 1;
+      const [{ isSettled }] = await site.sql(
+        `SELECT (SELECT count(*) FROM mesh_listing) = 3 * $1 AND NOT EXISTS (SELECT FROM mesh_site WHERE entry IS NULL)
+                AND NOT EXISTS (SELECT FROM mesh_due) AND NOT EXISTS (SELECT FROM mesh_report) AS "isSettled"`,
+        [nodes],
+      );
+      const isLinked =
+        links.every(({ isUp }) => isUp) && sites.filter((one) => one.isReachable).length === this.all.length - 1;
+      return isLinked && !isFilling && isSettled
+        ? undefined
+        : `${JSON.stringify(status)}\n${site.site.process.stderr.slice(-3000)}`;
+    };
+    let cause;
+    for (const site of this.all)
+      await until(
+        () => `${site.oid} has settled: ${cause}`,
+        async () => !(cause = await unsettled(site)),
+      );
+  }
+}
