@@ -11,15 +11,19 @@ import {
   type SendRequest,
   type SignatureForm,
   signEnvelope,
+  typeNameOf,
 } from '@meldeweg/protocol';
-import { RefusedError, withMessageId } from './errors';
+import { ConnectionError, RefusedError, withMessageId } from './errors';
+import type { Access } from './failover/access-list';
+import { Accesses, type FailoverOptions } from './failover/accesses';
+import { HandOuts } from './failover/hand-outs';
 import { Listener, type ListenOptions } from './listener';
-import { type OutgoingMessage, toIncoming, toSendRequest } from './messages';
+import { isReceipt, type OutgoingMessage, toIncoming, toSendRequest } from './messages';
 import { RETRY_FOR_MS, retrying, type RetryOptions, TIMEOUT_MS } from './retry';
-import { Session, type SessionOptions } from './session';
+import type { SessionOptions } from './session';
 import { type Verification, Verifier } from './verifier';
 
-export interface ClientOptions extends SessionOptions, RetryOptions {
+export interface ClientOptions extends SessionOptions, RetryOptions, FailoverOptions {
   /** An RSA private key, or its PEM or JWK text. With it, every message is signed. */
   signingKey?: KeyObject | string;
   /** Default `quoted`, which the standard's reference server uses. Verifying takes both. */
@@ -32,19 +36,21 @@ export interface RequestOptions {
 
 /** One account's connection to any UCRM's Client API. */
 export class UcriClient {
-  private readonly session: Session;
+  private readonly accesses: Accesses;
+  private readonly handOuts: HandOuts;
   private readonly verifier = new Verifier((oid, signal) => this.lookUp(oid, signal));
   private readonly signingKey: KeyObject | undefined;
   private readonly signatureForm: SignatureForm | undefined;
   private readonly retryForMs: number;
   private readonly timeoutMs: number;
 
-  constructor({ signingKey, signatureForm, retryForMs, timeoutMs, ...session }: ClientOptions) {
+  constructor({ signingKey, signatureForm, retryForMs, timeoutMs, ...connection }: ClientOptions) {
     this.signingKey = typeof signingKey === 'string' ? readSigningKey(signingKey) : signingKey;
     this.signatureForm = signatureForm;
     this.retryForMs = retryForMs ?? RETRY_FOR_MS;
     this.timeoutMs = timeoutMs ?? TIMEOUT_MS;
-    this.session = new Session(session);
+    this.accesses = new Accesses(connection, (access, signal) => this.serves(access, signal));
+    this.handOuts = new HandOuts(this.accesses);
   }
 
   info({ signal }: RequestOptions = {}): Promise<Info> {
@@ -84,7 +90,7 @@ export class UcriClient {
     return this.retry(() => this.poll(request, signal), signal);
   }
 
-  /** Confirms every message of a mailbox up to this one. */
+  /** Confirms every message of a mailbox up to this one, at the access that handed it out. */
   commit(destination: string, sequenceId: number, { signal }: RequestOptions = {}): Promise<void> {
     return this.retry(() => this.confirm(destination, sequenceId, signal), signal);
   }
@@ -101,6 +107,7 @@ export class UcriClient {
         receive: (request, signal) => this.poll(request, signal),
         commit: (destination, sequenceId) => this.confirm(destination, sequenceId),
         open: async (envelope, signal) => toIncoming(envelope, await this.verifier.verify(envelope, signal)),
+        isMirroredReceipt: ({ payload }) => this.accesses.hasBackups && isReceipt(typeNameOf(payload)),
       },
       options,
     );
@@ -109,17 +116,36 @@ export class UcriClient {
 
   /** Ends the connections, and with them the requests in flight. */
   close(): Promise<void> {
-    return this.session.close();
+    return this.accesses.close();
   }
 
-  private async poll(request: ReceiveRequest, signal?: AbortSignal): Promise<ReceivedEnvelope[]> {
+  private poll(request: ReceiveRequest, signal?: AbortSignal): Promise<ReceivedEnvelope[]> {
     const delayMs = (request.maxDelay ?? MAX_DELAY_SECONDS) * 1000;
-    const answer = await this.call<ReceiveResponse | undefined>('/messaging/receive', request, signal, delayMs);
-    return answer?.messages ?? [];
+    return this.handOuts.read(async (access, ending) => {
+      const answer = await this.callAt<ReceiveResponse | undefined>(
+        access,
+        '/messaging/receive',
+        request,
+        ending,
+        delayMs,
+      );
+      return answer?.messages ?? [];
+    }, signal);
   }
 
-  private async confirm(destination: string, sequenceId: number, signal?: AbortSignal): Promise<void> {
-    await this.call('/messaging/commit', { destination, sequenceId }, signal);
+  private confirm(destination: string, sequenceId: number, signal?: AbortSignal): Promise<void> {
+    const commit = { destination, sequenceId };
+    return this.handOuts.commit(
+      commit,
+      (access, ending) => this.callAt(access, '/messaging/commit', commit, ending),
+      signal,
+    );
+  }
+
+  private async serves(access: Access, signal: AbortSignal): Promise<boolean> {
+    const { status } = await this.callAt<Info>(access, '/info', undefined, signal);
+    if (status === 2) throw new ConnectionError(`${access.url} says that it cannot serve`, true);
+    return status !== 1;
   }
 
   private async lookUp(oid: string, signal?: AbortSignal): Promise<Participant | undefined> {
@@ -131,9 +157,19 @@ export class UcriClient {
     }
   }
 
-  private call<Answer>(path: string, json: object | undefined, signal?: AbortSignal, delayMs = 0): Promise<Answer> {
+  private call<Answer>(path: string, json: object | undefined, signal?: AbortSignal): Promise<Answer> {
+    return this.accesses.run((access, ending) => this.callAt<Answer>(access, path, json, ending), { signal });
+  }
+
+  private callAt<Answer>(
+    { session }: Access,
+    path: string,
+    json: object | undefined,
+    signal: AbortSignal,
+    delayMs = 0,
+  ): Promise<Answer> {
     const body = json && JSON.stringify(json);
-    return this.session.call({ path, body, signal, timeoutMs: this.timeoutMs + delayMs }) as Promise<Answer>;
+    return session.call({ path, body, signal, timeoutMs: this.timeoutMs + delayMs }) as Promise<Answer>;
   }
 
   private retry<Result>(attempt: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {

@@ -18,6 +18,7 @@ export {
 export type { AppData, PlatformData, Receipt } from '@meldeweg/schemas';
 export { type ClientOptions, type RequestOptions, UcriClient } from './client';
 export { ClientError, ConnectionError, EncryptionError, type Problem, RefusedError, SignOnError } from './errors';
+export type { FailoverOptions } from './failover/accesses';
 export type { Call, TlsOptions } from './http';
 export {
   type ClientCredentials,

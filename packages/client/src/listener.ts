@@ -41,6 +41,8 @@ export interface Mailboxes<Envelope, Message> {
   commit(destination: string, sequenceId: number): Promise<void>;
   /** Nothing for an envelope that is not meant for the handlers. */
   open(envelope: Envelope, signal?: AbortSignal): Promise<Opened<Message> | undefined>;
+  /** Whether it can come again with another site as its source. */
+  isMirroredReceipt(envelope: Envelope): boolean;
 }
 
 /** The standard's loop of receive, handle and commit. A message that fails holds up its own mailbox and no other. */
@@ -122,14 +124,15 @@ export class Listener<Envelope extends Delivered, Message> {
 
   private async handle(envelope: Envelope): Promise<void> {
     const { source, destination, messageId } = envelope;
-    const key = `${source} ${destination} ${messageId}`;
-    if (await this.handled.has(key)) return;
+    const sources = this.mailboxes.isMirroredReceipt(envelope) ? ['receipt', source] : [source];
+    const keys = sources.map((from) => `${from} ${destination} ${messageId}`);
+    for (const key of keys) if (await this.handled.has(key)) return;
     const opened = await this.mailboxes.open(envelope, this.options.signal);
     if (!opened) return;
     // Not remembered as handled: a forgery must not shut out the true message with its id.
     if ('cause' in opened) return void (await this.options.onUntrusted(envelope, opened.cause));
     await this.options.onMessage(opened.message);
-    await this.handled.add(key);
+    for (const key of keys) await this.handled.add(key);
   }
 
   private report(error: unknown, envelope: Envelope): void {

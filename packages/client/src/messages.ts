@@ -1,4 +1,4 @@
-import { parseJson, type ReceivedEnvelope, type SendRequest } from '@meldeweg/protocol';
+import { parseJson, type ReceivedEnvelope, type SendRequest, TRANSPORT_APP } from '@meldeweg/protocol';
 import type { AppData, AppId, AppMessage, AppVersion, SchemaId } from '@meldeweg/schemas';
 import type { Verification } from './verifier';
 
@@ -32,6 +32,10 @@ export function toSendRequest(message: OutgoingMessage): SendRequest {
     destinations: [destination],
     payload: { appId, appVersion, schemaId, contentType: 'application/json', data: JSON.stringify(data) },
   };
+}
+
+export function isReceipt(type: string): boolean {
+  return type === `${TRANSPORT_APP.appId}/message_delivery_status`;
 }
 
 /** Tells a message's type, and with it the type of its data, which the UCRM has checked. */

@@ -7,17 +7,27 @@ import {
   VIDAL_OPERATIONS,
   type VidalAnswer,
   type VidalBody,
+  type VidalCommit,
   type VidalOperationName,
   type VidalParameters,
 } from '@meldeweg/protocol';
 import { unlessAborted } from '../abort';
 import { RefusedError } from '../errors';
+import type { Access } from '../failover/access-list';
+import { Accesses, type FailoverOptions, type Work } from '../failover/accesses';
+import { HandOuts } from '../failover/hand-outs';
 import type { Call } from '../http';
 import { RETRY_FOR_MS, retrying, type RetryOptions, TIMEOUT_MS } from '../retry';
-import { Session, type SessionOptions, type SsoSessionOptions } from '../session';
+import type { SessionOptions, SsoSessionOptions } from '../session';
 import type { SocketLine, SocketListener } from '../socket-line';
 
-export type ApiOptions = (SessionOptions | SsoSessionOptions) & RetryOptions & { oid: string };
+export type ApiOptions = (SessionOptions | SsoSessionOptions) &
+  RetryOptions &
+  FailoverOptions & {
+    oid: string;
+    /** Whether a registration's `backupAccesses` are used, after `backupUrls`. Default true. */
+    learnBackups?: boolean;
+  };
 
 /** The parameters of an operation, less the endpoint's OID, and its body. */
 type Request<Name extends VidalOperationName> = Omit<VidalParameters<Name>, 'oid'> & {
@@ -42,7 +52,9 @@ export function isNotFound(error: unknown): boolean {
 /** The operations of the VIDaL API, as one endpoint calls them. */
 export class VidalApi {
   readonly oid: string;
-  private readonly session: Session;
+  readonly accesses: Accesses;
+  readonly handOuts: HandOuts;
+  private readonly learnsBackups: boolean;
   private readonly retryForMs: number;
   private readonly timeoutMs: number;
 
@@ -50,17 +62,44 @@ export class VidalApi {
     this.oid = options.oid;
     this.retryForMs = options.retryForMs ?? RETRY_FOR_MS;
     this.timeoutMs = options.timeoutMs ?? TIMEOUT_MS;
-    this.session = new Session(options);
+    this.learnsBackups = options.learnBackups ?? true;
+    this.accesses = new Accesses(options, (access, signal) =>
+      this.attemptAt(access, 'ping', { body: { token: 'watch' }, signal }).then(() => true),
+    );
+    this.handOuts = new HandOuts(this.accesses);
   }
 
-  /** A single attempt. */
+  /** A single attempt at whichever access serves. */
   attempt<Name extends VidalOperationName>(name: Name, request: Request<Name>): Promise<VidalAnswer<Name>> {
+    return this.accesses.run(this.work(name, request), request);
+  }
+
+  /** A single attempt at this access and no other. */
+  attemptOnlyAt<Name extends VidalOperationName>(
+    access: Access,
+    name: Name,
+    request: Request<Name>,
+  ): Promise<VidalAnswer<Name>> {
+    return this.accesses.at(access, this.work(name, request), request);
+  }
+
+  /** The bare request, for work that `accesses` watches already. */
+  async attemptAt<Name extends VidalOperationName>(
+    access: Access,
+    name: Name,
+    request: Request<Name>,
+  ): Promise<VidalAnswer<Name>> {
     const { body, signal, delaySeconds = 0, ...parameters } = request;
     const operation: Operation = VIDAL_OPERATIONS[name];
     const own = pathParameters(operation).includes('oid') && { oid: this.oid };
     const timeoutMs = this.timeoutMs + delaySeconds * 1000;
     const call = { ...callOf(operation, { ...parameters, ...own }, body), signal, timeoutMs };
-    return this.session.call(call) as Promise<VidalAnswer<Name>>;
+    const answer = await access.session.call(call);
+    if (name === 'register' && this.learnsBackups) {
+      const { backupAccesses } = answer as VidalAnswer<'register'>;
+      if (Array.isArray(backupAccesses)) this.accesses.learn(access, backupAccesses);
+    }
+    return answer as VidalAnswer<Name>;
   }
 
   /** Tried again after a passing failure. */
@@ -70,14 +109,19 @@ export class VidalApi {
 
   /** For what must not happen twice: only the login is tried again. */
   async callOnce<Name extends VidalOperationName>(name: Name, request: Request<Name>): Promise<VidalAnswer<Name>> {
-    await this.retry(() => unlessAborted(this.session.logIn(), request.signal), request.signal);
-    return this.attempt(name, request);
+    const logIn: Work<void> = ({ session }, signal) => unlessAborted(session.logIn(), signal);
+    await this.retry(() => this.accesses.run(logIn, request), request.signal);
+    return this.attemptOnlyAt(this.accesses.current, name, request);
   }
 
   /** Removes something. If a second attempt finds it gone, the first has worked. */
   async remove<Name extends VidalOperationName>(name: Name, request: Request<Name>): Promise<void> {
     let attempts = 0;
-    await this.retry(() => (attempts++, this.attempt(name, request)), request.signal).catch((error) => {
+    const counted: Work<unknown> = (access, signal) => (
+      attempts++,
+      this.attemptAt(access, name, { ...request, signal })
+    );
+    await this.retry(() => this.accesses.run(counted, request), request.signal).catch((error) => {
       if (attempts === 1 || !isNotFound(error)) throw error;
     });
   }
@@ -92,9 +136,20 @@ export class VidalApi {
     }
   }
 
-  openSocket(reading: object, listener: SocketListener, signal?: AbortSignal): Promise<SocketLine> {
+  /** A single attempt, at the access that handed the message out. */
+  commit(body: VidalCommit, signal?: AbortSignal): Promise<void> {
+    const { box, destination = this.oid, sequenceId } = body;
+    return this.handOuts.commit({ destination, sequenceId }, this.work('commit', { body }), signal, box);
+  }
+
+  openSocket(
+    { session }: Access,
+    reading: object,
+    listener: SocketListener,
+    signal?: AbortSignal,
+  ): Promise<SocketLine> {
     const path = pathOf(SOCKET_OPERATION, { ...reading, oid: this.oid });
-    return this.session.openSocket({ ...listener, path, signal, timeoutMs: this.timeoutMs });
+    return session.openSocket({ ...listener, path, signal, timeoutMs: this.timeoutMs });
   }
 
   retry<Result>(attempt: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
@@ -102,6 +157,10 @@ export class VidalApi {
   }
 
   close(): Promise<void> {
-    return this.session.close();
+    return this.accesses.close();
+  }
+
+  private work<Name extends VidalOperationName>(name: Name, request: Request<Name>): Work<VidalAnswer<Name>> {
+    return (access, signal) => this.attemptAt(access, name, { ...request, signal });
   }
 }

@@ -120,12 +120,15 @@ export class VidalClient {
 
   /** One long poll. The same messages come again until they are committed. They are neither verified nor decrypted. */
   receive(request: Poll = {}, { signal }: RequestOptions = {}): Promise<VidalDelivery[]> {
-    return this.api.retry(() => poll(this.api, request, signal), signal);
+    const { api } = this;
+    const read = () => api.handOuts.read((access, ending) => poll(api, access, request, ending), signal, request.box);
+    return api.retry(read, signal);
   }
 
   /** Confirms every message for this one's destination up to it. One of lifetime 0 needs no commit, and gets none. */
   async commit({ box, destination, sequenceId }: Partial<VidalCommit>, { signal }: RequestOptions = {}): Promise<void> {
-    if (sequenceId !== undefined) await this.api.call('commit', { body: { box, destination, sequenceId }, signal });
+    if (sequenceId === undefined) return;
+    await this.api.retry(() => this.api.commit({ box, destination, sequenceId }, signal), signal);
   }
 
   /** Checks a message's signature against its sender's entry in the registry. */

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_DELAY_SECONDS, type ReceiveRequest, type VidalBody, type VidalDelivery } from '@meldeweg/protocol';
+import type { Access } from '../failover/access-list';
 import { type HandledMessages, Listener, type LoopOptions, type Mailboxes } from '../listener';
+import { isReceipt } from '../messages';
 import type { VidalApi } from './api';
 import type { IncomingVidalMessage } from './incoming';
 import { isPingOrPong, type PingHandler, pongFor } from './pings';
@@ -26,8 +28,9 @@ export interface VidalListenOptions
 type Open = Mailboxes<VidalDelivery, IncomingVidalMessage>['open'];
 
 /** A single attempt. */
-export async function poll(api: VidalApi, body: Poll, signal?: AbortSignal): Promise<VidalDelivery[]> {
-  return (await api.attempt('receive', { body, signal, delaySeconds: body.maxDelay ?? MAX_DELAY_SECONDS })).messages;
+export async function poll(api: VidalApi, access: Access, body: Poll, signal: AbortSignal): Promise<VidalDelivery[]> {
+  const delaySeconds = body.maxDelay ?? MAX_DELAY_SECONDS;
+  return (await api.attemptAt(access, 'receive', { body, signal, delaySeconds })).messages;
 }
 
 /** One endpoint's side of the receive loop: its instance, its poll or socket, and its answers to pings. */
@@ -36,6 +39,7 @@ export class Listening implements Mailboxes<VidalDelivery, IncomingVidalMessage>
   private readonly socket: SocketReader | undefined;
   private readonly reading: Poll;
   private doubtsRegistration = false;
+  private movesSeen = 0;
 
   constructor(
     private readonly api: VidalApi,
@@ -64,24 +68,13 @@ export class Listening implements Mailboxes<VidalDelivery, IncomingVidalMessage>
     }
   }
 
-  async receive({ maxDelay = MAX_DELAY_SECONDS }: ReceiveRequest, signal?: AbortSignal): Promise<VidalDelivery[]> {
-    await this.presence?.begin(signal);
-    if (this.doubtsRegistration) await this.presence?.beat(signal);
-    // A reading that fails or ends before its time may mean that the instance is gone.
-    this.doubtsRegistration = true;
-    const start = performance.now();
-    const deliveries = await (this.socket?.receive(signal) ?? poll(this.api, { ...this.reading, maxDelay }, signal));
-    const tookMs = performance.now() - start;
-    this.doubtsRegistration = deliveries.length === 0 && (!!this.socket || tookMs < maxDelay * 900);
-    if (deliveries.length === 0 && tookMs < MIN_EMPTY_ROUND_MS) {
-      await sleep(MIN_EMPTY_ROUND_MS - tookMs, undefined, { signal });
-    }
-    return deliveries;
+  receive({ maxDelay = MAX_DELAY_SECONDS }: ReceiveRequest, signal?: AbortSignal): Promise<VidalDelivery[]> {
+    return this.api.handOuts.read((access, ending) => this.readAt(access, maxDelay, ending), signal, this.options.box);
   }
 
   /** By request also beside a socket, which may have closed while the message was handled. */
   async commit(destination: string, sequenceId: number): Promise<void> {
-    await this.api.attempt('commit', { body: { box: this.options.box, destination, sequenceId } });
+    await this.api.commit({ box: this.options.box, destination, sequenceId });
     this.socket?.committed(destination, sequenceId);
   }
 
@@ -89,6 +82,29 @@ export class Listening implements Mailboxes<VidalDelivery, IncomingVidalMessage>
     if (!isPingOrPong(delivery)) return this.openMessage(delivery, signal);
     if (this.options.box !== 'sent') await this.answer(delivery, signal);
     return undefined;
+  }
+
+  isMirroredReceipt({ type }: VidalDelivery): boolean {
+    return this.api.accesses.hasBackups && isReceipt(type);
+  }
+
+  private async readAt(access: Access, maxDelay: number, signal: AbortSignal): Promise<VidalDelivery[]> {
+    const { moves } = this.api.accesses;
+    if (moves !== this.movesSeen) this.socket?.close();
+    this.movesSeen = moves;
+    const isNew = await this.presence?.beginAt(access, signal);
+    if (this.doubtsRegistration && !isNew) await this.presence?.beatAt(access, signal);
+    // A reading that fails or ends before its time may mean that the instance is gone.
+    this.doubtsRegistration = true;
+    const start = performance.now();
+    const deliveries = await (this.socket?.receive(access, signal) ??
+      poll(this.api, access, { ...this.reading, maxDelay }, signal));
+    const tookMs = performance.now() - start;
+    this.doubtsRegistration = deliveries.length === 0 && (!!this.socket || tookMs < maxDelay * 900);
+    if (deliveries.length === 0 && tookMs < MIN_EMPTY_ROUND_MS) {
+      await sleep(MIN_EMPTY_ROUND_MS - tookMs, undefined, { signal });
+    }
+    return deliveries;
   }
 
   /** Tries once. Its caller waits for seconds only, and a ping must never hold up a mailbox. */

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { VidalBody } from '@meldeweg/protocol';
+import type { Access } from '../failover/access-list';
 import { isNotFound, type VidalApi } from './api';
 
 export type Health = VidalBody<'heartbeat'>;
@@ -14,10 +15,12 @@ export interface PresenceOptions {
   onError?(error: unknown): void;
 }
 
-/** Keeps one instance registered while it listens. */
+/** Keeps one instance registered at the access that it reads from. At one that it has left, it lapses. */
 export class Presence {
   readonly instance: string;
   private readonly ended = new AbortController();
+  private readonly registeredAt = new Set<Access>();
+  private access: Access | undefined;
   private heartbeatSeconds: number | undefined;
   private beating: Promise<void> | undefined;
 
@@ -29,37 +32,45 @@ export class Presence {
     this.instance = options.instance ?? `${host}-${randomBytes(4).toString('hex')}`;
   }
 
-  /** Registers, unless that has been done. A single attempt. */
-  async begin(signal?: AbortSignal): Promise<void> {
-    if (this.heartbeatSeconds !== undefined) return;
-    await this.register(await this.health(), signal);
-    this.beating = this.keepBeating();
+  /** Registers, unless this is where it did so last, and tells whether it has. A single attempt. */
+  async beginAt(access: Access, signal: AbortSignal): Promise<boolean> {
+    if (access === this.access) return false;
+    await this.register(access, await this.health(), signal);
+    this.access = access;
+    this.beating ??= this.keepBeating();
+    return true;
   }
 
   /** Shows life, and registers again if the site has forgotten the instance. A single attempt. */
-  async beat(signal?: AbortSignal): Promise<void> {
+  async beatAt(access: Access, signal: AbortSignal): Promise<void> {
     const body = await this.health();
     try {
-      await this.api.attempt('heartbeat', { instance: this.instance, body, signal });
+      await this.api.attemptAt(access, 'heartbeat', { instance: this.instance, body, signal });
     } catch (error) {
       if (!isNotFound(error)) throw error;
-      await this.register(body, signal);
+      await this.register(access, body, signal);
     }
   }
 
   /** It tries once: the site also notices when the heartbeats stop. */
   async end(): Promise<void> {
     this.ended.abort();
-    if (!this.beating) return;
     await this.beating;
-    await this.api.attempt('deregister', { instance: this.instance }).catch((error) => {
-      if (!isNotFound(error)) this.options.onError?.(error);
-    });
+    const deregister = (access: Access) =>
+      this.api.attemptOnlyAt(access, 'deregister', { instance: this.instance }).catch((error) => {
+        if (!isNotFound(error)) this.options.onError?.(error);
+      });
+    await Promise.all([...this.registeredAt].filter(({ hasFailed }) => !hasFailed).map(deregister));
   }
 
-  private async register(body: Health, signal?: AbortSignal): Promise<void> {
-    const { heartbeatSeconds } = await this.api.attempt('register', { instance: this.instance, body, signal });
+  private async register(access: Access, body: Health, signal: AbortSignal): Promise<void> {
+    const { heartbeatSeconds } = await this.api.attemptAt(access, 'register', {
+      instance: this.instance,
+      body,
+      signal,
+    });
     this.heartbeatSeconds = heartbeatSeconds;
+    this.registeredAt.add(access);
   }
 
   private async keepBeating(): Promise<void> {
@@ -67,7 +78,7 @@ export class Presence {
     while (!signal.aborted) {
       try {
         await sleep(Math.max(this.heartbeatSeconds ?? 0, 1) * 1000, undefined, { signal });
-        await this.beat(signal);
+        await this.api.accesses.run((access, ending) => this.beatAt(access, ending), { signal });
       } catch (error) {
         if (!signal.aborted) this.options.onError?.(error);
       }

@@ -7,6 +7,7 @@ import {
 } from '@meldeweg/protocol';
 import { unlessAborted } from '../abort';
 import { ConnectionError } from '../errors';
+import type { Access } from '../failover/access-list';
 import { parseObject, refusal } from '../http';
 import type { SocketLine } from '../socket-line';
 import type { VidalApi } from './api';
@@ -36,10 +37,10 @@ export class SocketReader {
   ) {}
 
   /** Waits for messages. Empty where the site has ended the socket as a matter of course. */
-  async receive(signal?: AbortSignal): Promise<VidalDelivery[]> {
+  async receive(access: Access, signal?: AbortSignal): Promise<VidalDelivery[]> {
     // A socket brings each message once, so it takes a new one to get the uncommitted again.
     if (this.uncommitted.size > 0) this.close();
-    const connection = (this.connection ??= await this.connect(signal));
+    const connection = (this.connection ??= await this.connect(access, signal));
     while (this.arrived.length === 0 && connection.closeCode === undefined) {
       await unlessAborted(new Promise<void>((resolve) => (this.wake = resolve)), signal);
     }
@@ -70,7 +71,7 @@ export class SocketReader {
     return this.arrived.splice(0);
   }
 
-  private async connect(signal?: AbortSignal): Promise<Connection> {
+  private async connect(access: Access, signal?: AbortSignal): Promise<Connection> {
     const state: Omit<Connection, 'line'> = {};
     const onText = (text: string) => {
       const frame = (parseObject(text) ?? {}) as ServerFrame;
@@ -78,7 +79,7 @@ export class SocketReader {
       if ('message' in frame) this.arrived.push(frame.message);
       this.wake();
     };
-    const line = await this.api.openSocket(this.reading, { onText, silenceMs: SILENCE_MS }, signal);
+    const line = await this.api.openSocket(access, this.reading, { onText, silenceMs: SILENCE_MS }, signal);
     void line.closed.then((code) => {
       state.closeCode = code;
       this.wake();
