@@ -57,6 +57,15 @@ export function profileOption(): Option {
   );
 }
 
+/** For the commands that carry messages. An administrator means one site, and never its mirror. */
+export function failoverOptions(command: Command): Command {
+  return connectionOptions(command).option(
+    '--backup-url <url>',
+    'an address to turn to while --url is down; may be repeated',
+    repeated(String),
+  );
+}
+
 export function connectionOptions(command: Command): Command {
   command
     .optionsGroup('Connection (a flag overrides the profile):')

@@ -1,6 +1,7 @@
 import type { KeyObject } from 'node:crypto';
 import {
   type ClientOptions,
+  type FailoverOptions,
   type ProviderOptions,
   readDecryptionKey,
   type SsoSessionOptions,
@@ -19,6 +20,7 @@ import {
   readSecretFile,
 } from '@meldeweg/service';
 import { type Static, Type } from '@sinclair/typebox';
+import { printable } from './terminal';
 import { TokenFile } from './token-file';
 
 const DecryptionKey = PemSetting('Decrypts what is received; or a list of the present key and those before it.');
@@ -36,6 +38,8 @@ const SsoSchema = Section({
 const ProfileSchema = Type.Object(
   {
     url: Type.Optional(Type.String()),
+    backupUrls: Type.Optional(Type.Array(Type.String())),
+    learnBackups: Type.Optional(Type.Boolean()),
     oid: Type.Optional(Type.String({ pattern: PLAIN_OID_PATTERN })),
     username: Type.Optional(Type.String()),
     secret: Type.Optional(SecretSetting("The account's secret.")),
@@ -58,6 +62,8 @@ const ProfileSchema = Type.Object(
 export interface ConnectionOptions {
   profile?: string;
   url?: string;
+  backupUrl?: string[];
+  learnBackups?: boolean;
   username?: string;
   secretFile?: string;
   signingKey?: string;
@@ -85,14 +91,26 @@ export class Profile {
 
   connection(apiPath: string): Pick<ClientOptions, 'url' | 'tls' | 'retryForMs'> {
     const { retry } = this.flags;
-    const url = needed(this.flags.url ?? this.file.url, '--url');
-    if (!/^https?:\/\//.test(url) || !URL.canParse(url))
-      throw new SetupError('the URL must start with https:// or http://');
     return {
-      url: new URL(url).pathname === '/' ? new URL(apiPath, url).href : url,
+      url: apiUrl(needed(this.flags.url ?? this.file.url, '--url'), apiPath),
       tls: { ca: this.pem('ca'), cert: this.pem('cert'), key: this.pem('key') },
       retryForMs: retry === undefined ? undefined : retry * 1000,
     };
+  }
+
+  /** The profile's backups are those of its own `url`, so `--url` passes them over. */
+  failover(apiPath: string): FailoverOptions & { backupUrls: string[] } {
+    const { flags, file } = this;
+    const urls = flags.backupUrl ?? (flags.url === undefined ? file.backupUrls : undefined) ?? [];
+    return {
+      backupUrls: urls.map((url) => apiUrl(url, apiPath)),
+      onAccess: (url, cause) =>
+        console.error(printable(cause ? `moving to ${url}: ${cause.message}` : `back at ${url}`)),
+    };
+  }
+
+  get learnsBackups(): boolean {
+    return this.flags.learnBackups !== false && this.file.learnBackups !== false;
   }
 
   password(): Pick<ClientOptions, 'username' | 'secret'> {
@@ -158,7 +176,13 @@ export function clientOptions(
   apiPath: string = CLIENT_API_PATH,
 ): ClientOptions & { oid?: string } {
   const profile = new Profile(flags);
-  return { ...profile.connection(apiPath), ...profile.password(), signingKey: profile.signingKey(), oid: profile.oid };
+  return {
+    ...profile.connection(apiPath),
+    ...profile.failover(apiPath),
+    ...profile.password(),
+    signingKey: profile.signingKey(),
+    oid: profile.oid,
+  };
 }
 
 /** Runs one command's work with a client, and the profile's OID if it has one. */
@@ -178,6 +202,12 @@ export async function withClient(
 export function needed(value: string | undefined, flag: string): string {
   if (!value) throw new SetupError(`give ${flag}, or a --profile that has it`);
   return value;
+}
+
+function apiUrl(url: string, apiPath: string): string {
+  if (!/^https?:\/\//.test(url) || !URL.canParse(url))
+    throw new SetupError('the URL must start with https:// or http://');
+  return new URL(url).pathname === '/' ? new URL(apiPath, url).href : url;
 }
 
 function keyFrom(text: string, read: (text: string) => KeyObject): KeyObject {

@@ -12,7 +12,7 @@ import { send } from './commands/send';
 import { validate } from './commands/validate';
 import {
   configOption,
-  connectionOptions,
+  failoverOptions,
   dataDirOption,
   examples,
   messageType,
@@ -146,7 +146,7 @@ function addClientCommands(meldeweg: Command): void {
     .option('--tag <tag>', 'a tag; may be repeated', repeated(String))
     .option('--signing-key <file>', "an RSA private key (PEM or JWK) to sign with, in place of the profile's")
     .option('--json', 'print the accepted envelope, or the error, as JSON');
-  connectionOptions(sendCommand)
+  failoverOptions(sendCommand)
     .addHelpText('after', examples('send -p north.yaml --to 1.2.9.2 --ack ALL incident.json'))
     .action(send);
 
@@ -160,7 +160,7 @@ function addClientCommands(meldeweg: Command): void {
     .addOption(new Option('-f, --follow', 'keep receiving until Ctrl-C, or until --max').conflicts(['peek', 'wait']))
     .option('--peek', 'do not commit: the messages stay')
     .option('--json', 'print one envelope a line, with its "verification"');
-  connectionOptions(receiveCommand)
+  failoverOptions(receiveCommand)
     .addHelpText('after', examples('receive -p south.yaml', 'receive -p south.yaml --follow --json'))
     .action(receive);
 
@@ -169,7 +169,7 @@ function addClientCommands(meldeweg: Command): void {
     .description('List the registry, or show one participant with its apps')
     .argument('[oid]', 'the participant', oid)
     .option('--json', 'print the full entries as JSON');
-  connectionOptions(participantsCommand)
+  failoverOptions(participantsCommand)
     .addHelpText('after', examples('participants -p north.yaml', 'participants -p north.yaml 1.2.9.2 --json'))
     .action(participants);
 }

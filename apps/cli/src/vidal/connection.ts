@@ -1,7 +1,7 @@
 import { VidalClient } from '@meldeweg/client';
 import { CLIENT_API_PATH, VIDAL_API_PATH } from '@meldeweg/protocol';
 import type { Command } from 'commander';
-import { connectionOptions, oid } from '../options';
+import { failoverOptions, oid } from '../options';
 import { type ConnectionOptions, needed, Profile } from '../profile';
 import { print } from '../terminal';
 
@@ -11,13 +11,17 @@ export interface EndpointOptions extends ConnectionOptions {
 }
 
 /** One profile serves both APIs, so its address may be that of the Client API. */
+function vidalUrl(url: string): string {
+  return url.replace(new RegExp(`${CLIENT_API_PATH}/*$`), VIDAL_API_PATH);
+}
+
 export function vidalConnection(profile: Profile) {
   const connection = profile.connection(VIDAL_API_PATH);
-  return { ...connection, url: connection.url.replace(new RegExp(`${CLIENT_API_PATH}/*$`), VIDAL_API_PATH) };
+  return { ...connection, url: vidalUrl(connection.url) };
 }
 
 export function endpointOptions(command: Command): Command {
-  return connectionOptions(command).option('--oid <oid>', 'the endpoint to act as', oid);
+  return failoverOptions(command).option('--oid <oid>', 'the endpoint to act as', oid);
 }
 
 export async function withEndpoint<Result>(
@@ -25,8 +29,12 @@ export async function withEndpoint<Result>(
   work: (client: VidalClient) => Promise<Result>,
 ): Promise<Result> {
   const profile = new Profile(flags);
+  const failover = profile.failover(VIDAL_API_PATH);
   const client = new VidalClient({
     ...vidalConnection(profile),
+    ...failover,
+    backupUrls: failover.backupUrls.map(vidalUrl),
+    learnBackups: profile.learnsBackups,
     ...profile.credentials(),
     oid: needed(flags.oid ?? profile.oid, '--oid'),
     signingKey: profile.signingKey(),

@@ -41,6 +41,7 @@ export function addReceiveCommand(vidal: Command): void {
     .addOption(endless('-f, --follow', 'register, answer pings, and keep receiving until Ctrl-C or --max'))
     .addOption(endless('--socket', 'the same by WebSocket'))
     .option('--instance <name>', 'the name to register under while following')
+    .option('--no-learn-backups', 'do not turn to the backup accesses that the site names')
     .option('--sent', 'read the box of sent messages')
     .option('--peek', 'do not commit: the messages stay')
     .option('--out <dir>', "write each payload's exact bytes to a file there, in place of printing it")
