@@ -1,12 +1,13 @@
 import { rmSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
 import { issueCertificate, makeAuthority } from '@meldeweg/service';
 import { adminOf } from './admin';
+import { startCable } from './cable';
 import { fixedPort } from './ports';
 import { familyOf, killAtOnce } from './processes';
 import { Site } from './site';
 import { platformFile, vidalOf } from './vidal';
 import { until } from './wait';
-import { Wire } from './wire';
 
 /** Two mirrors, a district below them, and another state. */
 export const [NORTH, SOUTH, DISTRICT, ABROAD] = ['1.2.900', '1.2.901', '1.2.7.900', '1.3.900'];
@@ -41,8 +42,8 @@ class MeshSite {
       ...this.identity,
       ca: authority.cert,
       listen: { host: '127.0.0.1', port: this.leafPort },
-      links: links.flatMap(({ caller, called, wire }) => {
-        if (caller === this.oid) return { site: called, url: `tls://127.0.0.1:${wire.port}` };
+      links: links.flatMap(({ caller, called, cable }) => {
+        if (caller === this.oid) return { site: called, url: cable.url };
         return called === this.oid ? { site: caller } : [];
       }),
       mirrors: Object.values(sites).flatMap(({ oid, owns }) => (owns === this.owns && oid !== this.oid ? oid : [])),
@@ -50,7 +51,14 @@ class MeshSite {
       ...changed,
     };
     const listen = { host: '127.0.0.1', port: this.port };
-    return platformFile(this.entries, { oid: this.oid, listen, mesh, ...more, ...changes });
+    return platformFile(this.entries, {
+      oid: this.oid,
+      listen,
+      monitoring: { listen: { port: 0 } },
+      mesh,
+      ...more,
+      ...changes,
+    });
   }
 
   async up() {
@@ -79,15 +87,43 @@ class MeshSite {
   }
 
   /** Its endpoints' side of the VIDaL API, as `as(oid)`. */
-  async login(username = 'all') {
-    const api = await vidalOf(this.site, username);
-    if (username === 'all') this.as = api.as;
-    return api;
+  async login() {
+    this.api = await vidalOf(this.site);
+    this.as = this.api.as;
   }
 
   sql = (text, values = undefined) => this.site.sql(text, values);
   status = async () => (await this.admin.get('/mesh')).body;
   routeTo = async (oid) => (await this.status()).sites?.find(({ site }) => site === oid)?.route;
+
+  /** What it knows of the whole mesh, and under its node's name what its mirrors share. */
+  async view() {
+    const participants = await this.api.must('GET', '/registry');
+    const view = {
+      registry: participants
+        .map((entry) => ({ ...entry, status: undefined, node: undefined }))
+        .sort((a, b) => (a.id < b.id ? -1 : 1)),
+      members: await this.sql('SELECT group_oid, oid, may_read, may_write, invited FROM group_member ORDER BY 1, 2'),
+    };
+    for (const list of ['participants', 'roles', 'tags', 'groups', 'onboardings'])
+      view[`the ${list} of ${this.owns}`] = await this.admin.must('GET', `/${list}`);
+    view[`the participants of ${this.owns}`] = view[`the participants of ${this.owns}`].filter(
+      ({ type }) => type !== 'ucrm',
+    );
+    return view;
+  }
+
+  /** The value of one series, such as `mesh_link_up{link="1.2.9"}`. */
+  async metric(series) {
+    const text = await (await fetch(`${this.site.monitorUrl}/metrics`)).text();
+    return Number(
+      text
+        .split('\n')
+        .find((line) => line.startsWith(`meldeweg_${series} `))
+        ?.split(' ')
+        .at(-1),
+    );
+  }
 
   /** Waits until its way to a site is this one; with none, until that site is out of reach. */
   goes = (to, ...route) =>
@@ -99,6 +135,12 @@ class MeshSite {
   /** Waits until a query gives a row. */
   has = (text, values = undefined) =>
     until(`${this.oid} has: ${text}`, async () => (await this.sql(text, values)).length > 0);
+}
+
+/** A receipt as `200 1.3.1`, with its cause's code if it has one. */
+export function receiptOf({ payload }) {
+  const { statusCode, destination, cause } = JSON.parse(payload);
+  return [statusCode, destination, cause?.code].filter(Boolean).join(' ');
 }
 
 export class Mesh {
@@ -128,17 +170,17 @@ export class Mesh {
   }
 
   async link(caller, called) {
-    this.links.push({ caller, called, wire: await Wire.to(this.sites[called].leafPort) });
+    this.links.push({ caller, called, cable: await startCable(`tls://127.0.0.1:${this.sites[called].leafPort}`) });
   }
 
-  wiresOf = (...oids) =>
+  cablesOf = (...oids) =>
     this.links
       .filter(({ caller, called }) => oids.every((oid) => [caller, called].includes(oid)))
-      .map(({ wire }) => wire);
+      .map(({ cable }) => cable);
 
   /** Cuts the link between two sites, or all links of one. */
   cut(...oids) {
-    for (const wire of this.wiresOf(...oids)) wire.cut();
+    for (const cable of this.cablesOf(...oids)) cable.cut();
   }
 
   /** Cuts one site off, and waits until all have noticed. */
@@ -149,11 +191,45 @@ export class Mesh {
   }
 
   async heal() {
-    for (const { wire } of this.links) {
-      wire.delayMs = 0;
-      wire.mend();
-    }
+    for (const { cable } of this.links) cable.mend();
     await this.settles();
+  }
+
+  /** What should be the same at all sites, and at mirrors, but is not. */
+  async disagreements() {
+    const views = await Promise.all(this.all.map((site) => site.view()));
+    return this.all.flatMap((site, index) =>
+      Object.entries(views[index]).flatMap(([name, view]) => {
+        const first = views.findIndex((other) => name in other);
+        return isDeepStrictEqual(view, views[first][name])
+          ? []
+          : `${site.oid} and ${this.all[first].oid} differ in ${name}`;
+      }),
+    );
+  }
+
+  /** Waits until mirrors have turned all their changes into facts, and have the same. */
+  async hasMerged() {
+    const factsOf = async (site) =>
+      JSON.stringify(
+        await site.sql(
+          `SELECT kind, key, state, r.value::text IS DISTINCT FROM applied AS "isNew"
+         FROM (SELECT kind COLLATE "C", key COLLATE "C", value FROM fact_rows()) r FULL JOIN mesh_fact USING (kind, key) ORDER BY 1, 2`,
+        ),
+      );
+    const mirrors = [this.sites[NORTH], this.sites[SOUTH]];
+    await until('the mirrors have the same facts', async () => {
+      const [one, other] = await Promise.all(mirrors.map(factsOf));
+      return one === other && !one.includes('"isNew":true');
+    });
+  }
+
+  async agrees() {
+    let found;
+    await until(
+      () => `all agree: ${found}`,
+      async () => (found = await this.disagreements()).length === 0,
+    );
   }
 
   /** Waits until all links are up, nothing is owed, and each site has every other node's listing. */

@@ -72,7 +72,7 @@ export class LeafLink {
     await this.running;
   }
 
-  /** Each connection makes the stream anew, since a server that has restarted has lost it. */
+  /** Each connection sees to the stream, since a server that has restarted has lost it. */
   private async run(): Promise<void> {
     const { server, password, ca, neighbour, report } = this.options;
     const { signal } = this.stopping;
@@ -106,19 +106,18 @@ export class LeafLink {
   private async ensureStream(nats: NatsConnection): Promise<void> {
     const site = tokenOf(this.options.site);
     const manager = await nats.jetstreamManager({ timeout: 2000 });
-    await manager.streams.add({
-      ...{ name: `from_${site}`, subjects: [`out.${site}`], storage: StorageType.Memory, no_ack: true },
-      ...{
-        retention: RetentionPolicy.Workqueue,
-        discard: DiscardPolicy.Old,
-        max_bytes: LINK_BYTES,
-        max_age: nanos(KEEP_MS),
-      },
-    });
-    await manager.consumers.add(`from_${site}`, {
+    const name = `from_${site}`;
+    const stream = {
+      ...{ name, subjects: [`out.${site}`], storage: StorageType.Memory, no_ack: true, max_age: nanos(KEEP_MS) },
+      ...{ retention: RetentionPolicy.Workqueue, discard: DiscardPolicy.Old, max_bytes: LINK_BYTES },
+    };
+    const consumer = {
       ...{ durable_name: NEIGHBOUR, ack_policy: AckPolicy.Explicit },
       ...{ ack_wait: nanos(5000), max_deliver: 1, max_ack_pending: -1 },
-    });
+    };
+    // To add one that is there already would count against the account's limit.
+    await manager.streams.info(name).catch(() => manager.streams.add(stream));
+    await manager.consumers.info(name, NEIGHBOUR).catch(() => manager.consumers.add(name, consumer));
   }
 
   /** Requests overlap, so one is always waiting, and none that is lost in an outage has to be noticed. */

@@ -20,7 +20,7 @@ CREATE TABLE recipient_group (
   purpose text,
   owner text,
   open boolean NOT NULL,
-  expires_at timestamptz
+  expires_at timestamptz(3)
 );
 
 CREATE INDEX recipient_group_owner ON recipient_group (owner);

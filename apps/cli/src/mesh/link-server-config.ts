@@ -52,7 +52,8 @@ export function linkServerConfig(site: SiteFile, folder: string, options: LinkSe
       ...(callers.length > 0 &&
         mesh.listen && {
           listen: hostAndPort(options.leafHost ?? mesh.listen.host, mesh.listen.port),
-          no_advertise: true,
+          // A caller also dials whatever address it is told, past any proxy or firewall rule. It skips one that is none.
+          advertise: 'only the url in the site file counts:1',
           tls: { ...mutual, verify_and_map: true },
           authorization: {
             timeout: 5,

@@ -1,0 +1,60 @@
+// MESH_SEEDS is a list such as 1-20 or 3,7.
+import { ABROAD, DISTRICT, Mesh, NORTH, RING, SOUTH } from '../support/mesh';
+
+import { findingsAt, findingsIn } from './history/check';
+import { Play } from './history/play';
+import { scheduleOf } from './history/schedule';
+
+const SEEDS = (process.env.MESH_SEEDS ?? '1-2').split(',').flatMap((range) => {
+  const [first, last = first] = range.split('-').map(Number);
+  return Array.from({ length: last - first + 1 }, (_, index) => first + index);
+});
+let mesh;
+
+beforeAll(async () => {
+  const plan = { [NORTH]: ['1.2.1'], [SOUTH]: ['1.2.1'], [DISTRICT]: ['1.2.7.1'], [ABROAD]: ['1.3.1'] };
+  mesh = await Mesh.start(Object.fromEntries(Object.entries(plan).map(([oid, entries]) => [oid, { entries }])), RING);
+});
+
+test.each(SEEDS)(
+  'seed %i: each message is delivered or its sender told, only by right; all sites agree, and no body remains',
+  async (seed) => {
+    const play = new Play(mesh);
+    await play.setUp();
+    await play.run(scheduleOf(seed));
+    await play.drain();
+    await mesh.agrees();
+    const count = (wanted) => play.history.filter(({ kind }) => kind === wanted).length;
+    if (process.env.MESH_SEEDS) {
+      const accepted = play.history.flatMap((event) => event.accepted ?? []).length;
+      process.stderr.write(
+        `seed ${seed}: ${count('send')} sends, ${accepted} copies accepted, ${count('delivery')} handed out\n`,
+      );
+    }
+    expect([...findingsIn(play.history), ...(await findingsAt(mesh))]).toEqual([]);
+    expect(count('delivery')).toBeGreaterThan(20);
+  },
+  300_000,
+);
+
+test('the check fails for a site that forgets to pass messages on, and for a mirror that ignores a withdrawn right', async () => {
+  const [, south, district] = mesh.all;
+  const play = new Play(mesh);
+  await play.setUp();
+  const plant = (site, table) =>
+    site.sql(`CREATE FUNCTION forget() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END';
+              CREATE TRIGGER forget BEFORE INSERT ON ${table} FOR EACH ROW EXECUTE FUNCTION forget()`);
+  await plant(district, 'mesh_due');
+  await plant(south, 'rule');
+  await play.run([
+    { kind: 'send', from: 3, side: 0, to: 6, how: 'oid' },
+    { kind: 'withdraw', endpoint: 1, side: 0, from: 0 },
+    { kind: 'calm' },
+    { kind: 'send', from: 0, side: 1, to: 1, how: 'oid' },
+  ]);
+  await play.drain();
+  const findings = [...findingsIn(play.history), ...(await findingsAt(mesh))];
+  expect(new Set(findings.map((finding) => finding.split(':')[0]))).toEqual(
+    new Set(['lost', 'no right', 'disagreement', 'body remains']),
+  );
+});

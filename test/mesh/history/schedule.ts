@@ -1,0 +1,46 @@
+// A schedule is a list of steps. Endpoints are numbered: 0 to 2 are the mirrors', 3 to 5 the district's, 6 to 8 abroad.
+import fc from 'fast-check';
+import { RING } from '../../support/mesh';
+
+export const ENDPOINTS = 9;
+/** These never send, and only these are killed: a killed sender could not be told anything. */
+export const isMortal = (endpoint) => endpoint % 3 === 2;
+
+const endpoint = fc.nat(ENDPOINTS - 1);
+const sender = endpoint.filter((one) => !isMortal(one));
+/** Which of a node's sites. */
+const side = fc.nat(1);
+const link = fc.nat(RING.length - 1);
+const step = (kind, more = {}) => fc.record({ kind: fc.constant(kind), ...more }, { noNullPrototype: true });
+
+const send = step('send', {
+  from: sender,
+  side,
+  to: endpoint,
+  how: fc.constantFrom('oid', 'oid', 'ucri2', 'wildcard', 'group', 'tag'),
+  priority: fc.nat(9),
+  lifetime: fc.constantFrom(900, 900, 900, 2),
+});
+const WEIGHTED = [
+  [30, send],
+  [14, step('receive', { endpoint, side, commit: fc.constantFrom('here', 'here', 'here', 'never', 'elsewhere') })],
+  [8, step('pause', { ms: fc.integer({ min: 50, max: 1500 }) })],
+  [4, step('cut', { link })],
+  [2, step('mute', { link })],
+  [3, step('delay', { link, ms: fc.integer({ min: 20, max: 600 }) })],
+  [4, step('mend', { link })],
+  [3, step('withdraw', { endpoint, side, from: sender })],
+  [1, step('kill', { endpoint: endpoint.filter(isMortal), side })],
+  [3, step('regroup', { side, members: fc.uniqueArray(endpoint, { minLength: 2 }) })],
+  [2, step('rename', { endpoint, side, name: fc.nat(999) })],
+];
+
+/** Twice: a site crashes in the middle of a burst of sends, and comes back. In between, all is healed once. */
+export function scheduleOf(seed) {
+  const any = fc.oneof(...WEIGHTED.map(([weight, arbitrary]) => ({ weight, arbitrary })));
+  const some = (arbitrary, length) => fc.array(arbitrary, { minLength: length, maxLength: length });
+  const crash = step('crash', { site: fc.nat(3), afterMs: fc.nat(150), sends: some(send, 12) });
+  const half = fc.tuple(some(any, 20), crash, some(any, 15), step('restart'), some(any, 15));
+  const [schedule] = fc.sample(fc.tuple(half, step('calm'), half), { seed, numRuns: 1, unbiased: true });
+  return schedule.flat(2);
+}
