@@ -43,7 +43,8 @@ export function linkServerConfig(site: SiteFile, folder: string, options: LinkSe
         accountOf(link),
         {
           users: [{ user: accountOf(link), password: options.password }],
-          jetstream: { max_mem: 2 * LINK_BYTES, max_file: 0, max_streams: 1, max_consumers: 1 },
+          // Room for two of each: NATS checks its limits before it sees that what is added is there already.
+          jetstream: { max_mem: 2 * LINK_BYTES, max_file: 0, max_streams: 2, max_consumers: 2 },
         },
       ]),
     ),
