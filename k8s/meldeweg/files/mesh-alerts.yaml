@@ -1,0 +1,62 @@
+# Further rules for a site in a mesh; load them there alone. Only the working replica of the mesh service reports on links
+# and sites, and max keeps an alert going when another takes over.
+groups:
+  - name: meldeweg-mesh
+    rules:
+      - alert: MeldewegMeshLinkDown
+        expr: max by (job, namespace, link) (meldeweg_mesh_link_up{job="meldeweg"}) == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: The link to {{ $labels.link }} is down
+          runbook_url: docs/runbook.md#meldewegmeshlinkdown
+
+      - alert: MeldewegMeshSiteUnreachable
+        expr: max by (job, namespace, site) (meldeweg_mesh_site_reachable{job="meldeweg"}) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: No way leads to the site {{ $labels.site }}
+          runbook_url: docs/runbook.md#meldewegmeshsiteunreachable
+
+      - alert: MeldewegMeshNoMirror
+        expr: max by (job, namespace) (meldeweg_mesh_site_reachable{job="meldeweg", mirror="true"}) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No mirror of this site can be reached
+          runbook_url: docs/runbook.md#meldewegmeshnomirror
+
+      - alert: MeldewegMeshUnmirrored
+        expr: sum by (job, namespace) (rate(meldeweg_mesh_unmirrored_total{job="meldeweg"}[2m])) > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: Messages are accepted that no mirror has confirmed
+          runbook_url: docs/runbook.md#meldewegmeshunmirrored
+
+      - alert: MeldewegMeshBacklogOld
+        expr: max by (job, namespace, site) (meldeweg_mesh_site_oldest_age_seconds{job="meldeweg"}) > 120
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: A message has been owed to the site {{ $labels.site }} for {{ $value | humanizeDuration }}
+          runbook_url: docs/runbook.md#meldewegmeshbacklogold
+
+      - alert: MeldewegMeshIdle
+        expr: |
+          count by (job, namespace) (meldeweg_build_info{job="meldeweg", services=~".*mesh.*"})
+            unless count by (job, namespace) (meldeweg_mesh_link_up{job="meldeweg"})
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The mesh service runs, but no replica works on a link
+          runbook_url: docs/runbook.md#meldewegmeshidle
+
+      - alert: MeldewegServiceDown
+        expr: label_replace(absent(meldeweg_build_info{job="meldeweg", services=~".*mesh.*"}), "service", "mesh", "", "")
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica of {{ $labels.service }} can be scraped
+          runbook_url: docs/runbook.md#meldewegservicedown
