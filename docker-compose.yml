@@ -1,4 +1,4 @@
-# One site on one machine: docker compose up --build. See docs/kubernetes.md.
+# One site on one machine, outside any mesh: docker compose up --build. See docs/kubernetes.md.
 x-locked-down: &locked-down
   user: '1000:1000'
   read_only: true

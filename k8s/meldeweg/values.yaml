@@ -54,6 +54,30 @@ mtls:
   # With tls.crt and tls.key: what this site shows to partners. It must carry the node's OID. Default: that of `tls`.
   partnerCertSecret: ''
 
+# Counts once `site` has a `mesh` (docs/mesh.md), to which the chart adds cert, key, ca and listen.
+mesh:
+  # With tls.crt, tls.key and ca.crt, as `meldeweg mesh certify` makes them.
+  existingSecret: ''
+  # Runs the mesh service though `site` has no `mesh`, so that it clears the database after the site has left.
+  keepService: false
+  # The Service at which neighbours call (7422). Whatever stands in front must pass TCP through.
+  service:
+    type: ClusterIP
+    annotations: {}
+    loadBalancerSourceRanges: []
+  # One NATS server, from nats.bundled.image, also if nats.mode is external.
+  linkServer:
+    # Each link may hold 64 MiB.
+    resources:
+      requests: { cpu: 100m, memory: 128Mi }
+      limits: { memory: 512Mi }
+    nodeSelector: {}
+    # Without these, Kubernetes waits five minutes before it replaces the pod of a lost node.
+    tolerations:
+      - { key: node.kubernetes.io/unreachable, operator: Exists, effect: NoExecute, tolerationSeconds: 10 }
+      - { key: node.kubernetes.io/not-ready, operator: Exists, effect: NoExecute, tolerationSeconds: 10 }
+    priorityClassName: ''
+
 # Where the listeners of all pods bind; '::' in an IPv6 cluster.
 bindAddress: 0.0.0.0
 # Seconds for which a pod goes on serving after SIGTERM, while it is taken out of its Service.
@@ -116,13 +140,15 @@ services:
           router.explain,
           router.reachable,
           p2p.check,
+          mesh.ask,
+          mesh.status,
           work.*,
         ]
   validator:
     needsSiteKey: false
   router:
     bus:
-      publish: [mailboxes.filled, messages.passing, work.*]
+      publish: [mailboxes.filled, messages.passing, mesh.mirrored, work.*]
   delivery:
     bus:
       publish: [registry.changed, mailboxes.filled, work.*]
@@ -133,6 +159,12 @@ services:
     bus:
       publish: [registry.changed, work.*]
       subscribe: [mailboxes.filled, partner.contact]
+  # Only in a mesh. One replica works and the others stand by, so more of them carry no more.
+  mesh:
+    autoscaling: { enabled: false }
+    bus:
+      publish: [router.admit, registry.endpoint, registry.changed, mailboxes.filled, messages.passing, work.receipt]
+      subscribe: [mailboxes.filled, messages.passing]
 
 # For all pods but those of Postgres. Set the ids to null where the platform assigns them.
 podSecurityContext:
@@ -167,6 +199,8 @@ networkPolicy:
   # Empty: anybody.
   clientsFrom: []
   partnersFrom: []
+  neighboursFrom: []
+  neighboursTo: []
   externalPostgresTo: []
   externalNatsTo: []
   # Empty: nobody but `helm test` and `kubectl port-forward`.
@@ -241,7 +275,7 @@ nats:
   # bundled or external.
   mode: bundled
   # A password for each service, under its name, which is also its user's; for the bundled cluster also one under
-  # `route`. Letters and digits only. Made on first install for the bundled cluster.
+  # `route`, and in a mesh the link server's under `links`. Letters and digits only. Made for the bundled cluster.
   existingSecret: ''
   external:
     # tls://host:4222

@@ -45,11 +45,13 @@ labels:
 { client: 8443, p2p: 9443, admin: 8444, monitor: 9464 }
 {{- end }}
 
-{{/* `services`, each with the defaults filled in. */}}
+{{/* Those of `services` that the site runs, each with the defaults filled in. */}}
 {{- define "meldeweg.services" -}}
 {{- $all := dict -}}
 {{- range $name, $own := .Values.services -}}
 {{- $_ := set $all $name (mergeOverwrite (deepCopy $.Values.serviceDefaults) (deepCopy $own)) -}}
 {{- end -}}
+{{- /* Under --reuse-values, a release from before the mesh has no such section. */ -}}
+{{- if not (or .Values.site.mesh (.Values.mesh).keepService) }}{{ $_ := unset $all "mesh" }}{{ end -}}
 {{ toYaml $all }}
 {{- end }}

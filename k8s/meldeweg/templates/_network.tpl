@@ -43,3 +43,15 @@
 {{- $usual := dict "http" "80" "https" "443" "nats" "4222" "tls" "4222" -}}
 {{ regexFind ":[0-9]+$" $url.host | trimPrefix ":" | default (get $usual $url.scheme) }}
 {{- end }}
+
+{{/* How a Service is reached from outside. Takes a section of the values. */}}
+{{- define "meldeweg.exposure" -}}
+type: {{ .type }}
+{{- if ne .type "ClusterIP" }}
+{{- /* Keeps the caller's address, which NetworkPolicies match, and by which failed logins are throttled. */}}
+externalTrafficPolicy: Local
+{{- end }}
+{{- with .loadBalancerSourceRanges }}
+loadBalancerSourceRanges: {{ toJson . }}
+{{- end }}
+{{- end }}

@@ -30,6 +30,9 @@ drainDelay is 0, so requests fail during a rollout.
 {{- if not $values.monitoring.prometheusRule.enabled }}
 No alerts are installed: set monitoring.prometheusRule.enabled.
 {{- end }}
+{{- if and ($values.mesh).keepService (not $values.site.mesh) }}
+The mesh service runs only to clear the database: once it has, set mesh.keepService to false.
+{{- end }}
 
 {{- $connections := 0 }}
 {{- range $name, $service := include "meldeweg.services" . | fromYaml }}

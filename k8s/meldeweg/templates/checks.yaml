@@ -53,6 +53,24 @@
 {{- fail "the alerts read what the ServiceMonitor collects: set monitoring.serviceMonitor.enabled" }}
 {{- end }}
 
+{{- with $values.site.mesh }}
+{{- if not ($values.mesh).existingSecret }}
+{{- fail "site.mesh needs mesh.existingSecret, with the site's certificate" }}
+{{- end }}
+{{- /* The link server stops before its successor reads the site file, so a fault found there would cut every link. */}}
+{{- $neighbours := list }}
+{{- range .links }}{{ $neighbours = append $neighbours .site }}{{ end }}
+{{- range $list, $oids := dict "links" $neighbours "mirrors" (.mirrors | default list) }}
+{{- $all := concat $oids ($values.site.mesh.without | default list) (list $values.site.node.oid) }}
+{{- if ne (len $all) (len (uniq $all)) }}
+{{- fail (printf "site.mesh: %s and without must together name each site once, and not this one" $list) }}
+{{- end }}
+{{- end }}
+{{- if and (eq (toString .withoutMirror) "refuse") (eq (toString .waitForMirror) "false") }}
+{{- fail "site.mesh.withoutMirror has no use while waitForMirror is false" }}
+{{- end }}
+{{- end }}
+
 {{- range $name, $service := include "meldeweg.services" . | fromYaml }}
 {{- if gt (int .autoscaling.minReplicas) (int .autoscaling.maxReplicas) }}
 {{- fail (printf "services.%s.autoscaling: minReplicas is more than maxReplicas" $name) }}

@@ -32,7 +32,12 @@ spec:
 {{- with .Values.monitoring.prometheusRule }}
 {{- if .enabled }}
 {{- $thisSite := printf "job=%q, namespace=%q" $job $.Release.Namespace }}
-{{- $rules := $.Files.Get "files/alerts.yaml" | replace "job=\"meldeweg\"" $thisSite | replace "docs/runbook.md" .runbookUrl }}
+{{- $runbook := .runbookUrl }}
+{{- $groups := list }}
+{{- range list "alerts" ($.Values.site.mesh | empty | ternary "" "mesh-alerts") | compact }}
+{{- $rules := $.Files.Get (printf "files/%s.yaml" .) | replace "job=\"meldeweg\"" $thisSite | replace "docs/runbook.md" $runbook }}
+{{- $groups = concat $groups (fromYaml $rules).groups }}
+{{- end }}
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
@@ -42,6 +47,6 @@ metadata:
     {{ $label }}: {{ quote $value }}
     {{- end }}
 spec:
-  {{- fromYaml $rules | toYaml | nindent 2 }}
+  {{- dict "groups" $groups | toYaml | nindent 2 }}
 {{- end }}
 {{- end }}

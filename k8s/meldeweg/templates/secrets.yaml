@@ -7,7 +7,9 @@
 {{- $_ := set $wanted "accounts" (list "admin" "helm-test") }}
 {{- end }}
 {{- if not .Values.nats.existingSecret }}
-{{- $_ := set $wanted "nats-users" (append (keys .Values.services) "route") }}
+{{- $users := append (include "meldeweg.services" . | fromYaml | keys) "route" }}
+{{- if .Values.site.mesh }}{{ $users = append $users "links" }}{{ end }}
+{{- $_ := set $wanted "nats-users" $users }}
 {{- end }}
 {{- range $name, $keys := $wanted }}
 {{- $data := (lookup "v1" "Secret" $.Release.Namespace (print (include "meldeweg.name" $) "-" $name)).data | default dict }}

@@ -11,7 +11,7 @@ spec:
   ingress:
     - ports: [{ port: 4222 }]
       from:
-        {{- include "meldeweg.podsOf" (concat (list .) (keys .Values.services)) | nindent 8 }}
+        {{- include "meldeweg.podsOf" (concat (list .) (include "meldeweg.services" . | fromYaml | keys)) | nindent 8 }}
     - ports: [{ port: 6222 }]
       from:
         {{- include "meldeweg.podsOf" (list . "nats") | nindent 8 }}

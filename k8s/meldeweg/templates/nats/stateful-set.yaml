@@ -48,7 +48,7 @@ spec:
                 fieldRef: { fieldPath: metadata.name }
             {{- /* NATS parses a variable's value. Without the inner quotes, one that begins with a digit is a number. */}}
             - { name: ADVERTISE, value: '"$(POD_NAME).{{ include "meldeweg.host" (list . "nats") }}:6222"' }
-            {{- range append (keys .Values.services | sortAlpha) "route" }}
+            {{- range append (include "meldeweg.services" . | fromYaml | keys | sortAlpha) "route" }}
             - name: SECRET_{{ upper . }}
               valueFrom:
                 secretKeyRef: { name: {{ include "meldeweg.secretName" (list $ "nats-users" $.Values.nats) }}, key: {{ . }} }

@@ -11,7 +11,7 @@ spec:
   ingress:
     - ports: [{ port: 5432 }]
       from:
-        {{- include "meldeweg.podsOf" (concat (list . "migration") (keys .Values.services)) | nindent 8 }}
+        {{- include "meldeweg.podsOf" (concat (list . "migration") (include "meldeweg.services" . | fromYaml | keys)) | nindent 8 }}
     - ports: [{ port: 5432 }, { port: 8000 }]
       from:
         - podSelector: {{ $instances }}

@@ -29,6 +29,9 @@ partner-ca: {{ include "meldeweg.authorityOf" . }}
 {{- if and (eq $name "gateway") $mtls.adminCaSecret }}
 admin-ca: {{ include "meldeweg.authorityOf" $mtls.adminCaSecret }}
 {{- end }}
+{{- if and (eq $name "mesh") $.Values.site.mesh }}
+mesh: {{ include "meldeweg.meshIdentity" $ }}
+{{- end }}
 {{- range $service.secrets }}
 secrets/{{ . }}: { secret: { secretName: {{ quote . }} } }
 {{- end }}

@@ -1,6 +1,7 @@
 {{/* `site`, and what the chart decides. */}}
 {{- define "meldeweg.siteFile" -}}
 {{- $site := mergeOverwrite (deepCopy .Values.site) (include "meldeweg.siteWiring" . | fromYaml) -}}
+{{- if not .Values.site.mesh }}{{ $_ := unset $site "mesh" }}{{ end -}}
 {{- $accounts := include "meldeweg.ownAccounts" . | fromYamlArray -}}
 {{ set $site "accounts" (concat $accounts (.Values.site.accounts | default list)) | toYaml }}
 {{- end }}
@@ -30,6 +31,13 @@ admin:
   {{- if .Values.mtls.adminCaSecret }}
   clientCa: /etc/meldeweg/admin-ca/ca.crt
   {{- end }}
+{{- if .Values.site.mesh }}
+mesh:
+  cert: /etc/meldeweg/mesh/tls.crt
+  key: /etc/meldeweg/mesh/tls.key
+  ca: /etc/meldeweg/mesh/ca.crt
+  listen: { host: {{ $host }}, port: 7422 }
+{{- end }}
 monitoring:
   listen: { host: {{ $host }}, port: {{ $ports.monitor }} }
   {{- with .Values.monitoring.otlp }}

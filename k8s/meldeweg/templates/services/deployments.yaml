@@ -47,6 +47,10 @@ spec:
               valueFrom:
                 secretKeyRef: { name: {{ $siteKey }}, key: previous-site-key, optional: true }
             {{- end }}
+            {{- if and (eq $name "mesh") $.Values.site.mesh }}
+            - { name: MESH_NATS_URL, value: "tls://{{ include "meldeweg.host" (list $ "links") }}:4222" }
+            {{- include "meldeweg.linkPassword" $ | nindent 12 }}
+            {{- end }}
             {{- range .env }}
             - {{ toJson . }}
             {{- end }}

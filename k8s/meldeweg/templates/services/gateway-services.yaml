@@ -5,14 +5,7 @@ metadata:
   {{- include "meldeweg.metadata" (list . "gateway") | nindent 2 }}
   annotations: {{ toJson .Values.service.annotations }}
 spec:
-  type: {{ .Values.service.type }}
-  {{- if ne .Values.service.type "ClusterIP" }}
-  {{- /* Keeps the caller's address, by which failed logins are throttled. */}}
-  externalTrafficPolicy: Local
-  {{- end }}
-  {{- with .Values.service.loadBalancerSourceRanges }}
-  loadBalancerSourceRanges: {{ toJson . }}
-  {{- end }}
+  {{- include "meldeweg.exposure" .Values.service | nindent 2 }}
   selector:
     {{- include "meldeweg.selector" (list . "gateway") | nindent 4 }}
   ports:

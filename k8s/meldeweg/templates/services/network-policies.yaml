@@ -39,7 +39,7 @@ spec:
     {{- with $.Values.monitoring.otlp }}
     - ports: [{ port: {{ include "meldeweg.portOf" . }} }]
     {{- end }}
-    {{- if and $revocation.ocsp (has $name (list "gateway" "p2p")) }}
+    {{- if and $revocation.ocsp (has $name (list "gateway" "p2p" "mesh")) }}
     - ports: [{ port: {{ include "meldeweg.portOf" ($revocation.ocspUrl | default "http://responder") }} }]
     {{- end }}
     {{- with and (eq $name "gateway") $.Values.site.sso }}
@@ -47,6 +47,11 @@ spec:
     {{- end }}
     {{- with and (eq $name "router") $.Values.site.policy }}
     - ports: [{ port: {{ include "meldeweg.portOf" .url }} }]
+    {{- end }}
+    {{- if and (eq $name "mesh") $.Values.site.mesh }}
+    - ports: [{ port: 4222 }]
+      to:
+        {{- include "meldeweg.podsOf" (list $ "links") | nindent 8 }}
     {{- end }}
     {{- range .egress }}
     - {{ toJson . }}
