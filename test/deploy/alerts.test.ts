@@ -4,7 +4,7 @@ import { SERVICE_NAMES } from '../../apps/cli/src/site/services';
 import { ROOT, tempFolder } from '../support/files';
 import { launch } from '../support/processes';
 import { example, Release } from './support/helm';
-import { ALERTS, ALERTS_FILE, PANEL_QUERIES } from './support/queries';
+import { ALERT_FILES, ALERTS, MESH_ALERTS, PANEL_QUERIES, PLAIN_ALERTS } from './support/queries';
 import { describeWith, outputOf } from './support/tools';
 
 const promtool = (args, files = {}) => outputOf(launch('promtool', args, { cwd: tempFolder(files) }));
@@ -61,6 +61,60 @@ const CASES = [
     labels: { severity: 'critical', backend: 'nats' },
     summary: 'At least one service cannot reach nats',
   },
+  {
+    alert: 'MeldewegMeshLinkDown',
+    series: {
+      // Another replica takes over while the alert is pending.
+      'meldeweg_mesh_link_up{link="1.2.901",instance="a"}': '1x9 0 stale',
+      'meldeweg_mesh_link_up{link="1.2.901",instance="b"}': '_x11 0x30',
+      'meldeweg_mesh_link_up{link="1.2.902"}': '1x40',
+    },
+    minutes: 2,
+    labels: { severity: 'warning', link: '1.2.901' },
+    summary: 'The link to 1.2.901 is down',
+  },
+  {
+    alert: 'MeldewegMeshSiteUnreachable',
+    series: {
+      'meldeweg_mesh_site_reachable{site="1.2.7.900",mirror="false"}': '1x9 0x30',
+      'meldeweg_mesh_site_reachable{site="1.2.901",mirror="true"}': '1x40',
+    },
+    minutes: 2,
+    labels: { severity: 'critical', site: '1.2.7.900' },
+    summary: 'No way leads to the site 1.2.7.900',
+  },
+  {
+    alert: 'MeldewegMeshNoMirror',
+    series: {
+      'meldeweg_mesh_site_reachable{site="1.2.901",mirror="true"}': '1x9 0x30',
+      'meldeweg_mesh_site_reachable{site="1.2.902",mirror="true"}': '0x40',
+      'meldeweg_mesh_site_reachable{site="1.2.7.900",mirror="false"}': '1x40',
+    },
+    minutes: 1,
+    labels: { severity: 'critical' },
+    summary: 'No mirror of this site can be reached',
+  },
+  {
+    alert: 'MeldewegMeshUnmirrored',
+    series: { 'meldeweg_mesh_unmirrored_total{}': '0x9 1+1x30' },
+    minutes: 2,
+    labels: { severity: 'warning' },
+    summary: 'Messages are accepted that no mirror has confirmed',
+  },
+  {
+    alert: 'MeldewegMeshBacklogOld',
+    series: { 'meldeweg_mesh_site_oldest_age_seconds{site="1.2.901"}': '120x9 180x30' },
+    minutes: 1,
+    labels: { severity: 'warning', site: '1.2.901' },
+    summary: 'A message has been owed to the site 1.2.901 for 3m 0s',
+  },
+  {
+    alert: 'MeldewegMeshIdle',
+    series: { 'meldeweg_build_info{services="mesh"}': '1x40', 'meldeweg_mesh_link_up{link="1.2.901"}': '0x9 stale' },
+    minutes: 1,
+    labels: { severity: 'critical' },
+    summary: 'The mesh service runs, but no replica works on a link',
+  },
   ...SERVICE_NAMES.map((service) => ({
     alert: 'MeldewegServiceDown',
     series: {
@@ -74,7 +128,7 @@ const CASES = [
 ];
 
 /** Input for `promtool test rules`, with the labels that the site is scraped under. Another site is always well. */
-function ruleTests(file, site) {
+function ruleTests(files, site) {
   const labelled = (series, labels) =>
     series.replace('{', `{${Object.entries(labels).map(([name, value]) => `${name}="${value}"`)},`);
   const tests = CASES.map(({ alert, series, minutes, labels, summary }) => ({
@@ -97,11 +151,11 @@ function ruleTests(file, site) {
       },
     ],
   }));
-  return { rule_files: [file], tests };
+  return { rule_files: files, tests };
 }
 
 test('each alert has a case here, and an entry in the runbook', () => {
-  const names = ALERTS.map(({ alert }) => alert).sort();
+  const names = [...new Set(ALERTS.map(({ alert }) => alert))].sort();
   const runbook = readFileSync(join(ROOT, 'docs', 'runbook.md'), 'utf8');
   expect(runbook.match(/(?<=^## )Meldeweg\w+$/gm).sort()).toEqual(names);
   expect([...new Set(CASES.map(({ alert }) => alert))].sort()).toEqual(names);
@@ -109,26 +163,33 @@ test('each alert has a case here, and an entry in the runbook', () => {
 
 describeWith('promtool', 'helm4')('promtool', () => {
   test('accepts the rules, and the settings that load them', async () => {
-    const found = `${ALERTS.length} rules found`;
-    expect(await promtool(['check', 'rules', '--lint-fatal', ALERTS_FILE])).toContain(found);
+    const found = `${PLAIN_ALERTS.length} rules found`;
+    const checked = await promtool(['check', 'rules', '--lint-fatal', ...ALERT_FILES]);
+    expect(checked.match(/\d+ rules found/g)).toEqual([found, `${MESH_ALERTS.length} rules found`]);
     expect(await promtool(['check', 'config', join(ROOT, 'infra', 'prometheus.yml')])).toContain(found);
   });
 
   test('sees each alert fire when its time is up, and no sooner', async () => {
-    const files = { 'tests.json': ruleTests(ALERTS_FILE, { job: 'meldeweg' }) };
+    const files = { 'tests.json': ruleTests(ALERT_FILES, { job: 'meldeweg' }) };
     expect(await promtool(['test', 'rules', 'tests.json'], files)).toContain('SUCCESS');
   });
 
   test("sees the chart's PrometheusRule do the same for its own release", async () => {
-    const release = await Release.render(example('state-platform'));
+    const release = await Release.render(example('mesh-north'));
     // The operator names a job after the Service that it scrapes.
     const { name, namespace, labels } = release.get('Service', 'metrics').metadata;
     expect(labels).toMatchObject(release.get('ServiceMonitor', 'metrics').spec.selector.matchLabels);
     const files = {
       'rules.json': release.get('PrometheusRule', 'alerts').spec,
-      'tests.json': ruleTests('rules.json', { job: name, namespace }),
+      'tests.json': ruleTests(['rules.json'], { job: name, namespace }),
     };
     expect(await promtool(['test', 'rules', 'tests.json'], files)).toContain('SUCCESS');
+  });
+
+  test('is given no rule about the mesh for a site outside one', async () => {
+    const { groups } = (await Release.render(example('state-platform'))).get('PrometheusRule', 'alerts').spec;
+    expect(groups.flatMap(({ rules }) => rules)).toHaveLength(PLAIN_ALERTS.length);
+    expect(JSON.stringify(groups)).not.toMatch(/mesh/i);
   });
 
   test("can parse each of the dashboard's queries", async () => {

@@ -2,11 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PRODUCT, Settings } from '@meldeweg/service';
 import { parse } from 'yaml';
-import { SERVICE_NAMES } from '../../apps/cli/src/site/services';
 import { tempFolder } from '../support/files';
 import { finished } from '../support/processes';
 import { CHART, example, helm, Release } from './support/helm';
 import { objectFaults } from './support/object-faults';
+import { PLAIN_SERVICES } from './support/services';
 import { describeWith, outputOf } from './support/tools';
 
 const external = {
@@ -23,10 +23,14 @@ const reencrypt = {
 };
 const cloudnativepg = (values) => ({ postgres: { cloudnativepg: values } });
 const backup = { destinationPath: 's3://backups/', existingSecret: 's3' };
+const inMesh = (mesh) => ({ site: { mesh }, mesh: { existingSecret: 'mesh' } });
 const VARIANTS = {
   defaults: {},
   'control room': example('control-room'),
   'state platform': example('state-platform'),
+  'northern mirror': example('mesh-north'),
+  'southern mirror': example('mesh-south'),
+  district: example('mesh-district'),
   external,
   reencrypt,
   recovery: cloudnativepg({ backup: { ...backup, recoverFrom: 'meldeweg-postgres', serverName: 'second' } }),
@@ -68,23 +72,24 @@ describeWith(
         expect(spec).toMatchObject({
           automountServiceAccountToken: false,
           securityContext: { runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } },
-          containers: [
-            {
-              securityContext: { readOnlyRootFilesystem: true, allowPrivilegeEscalation: false },
-              resources: { requests: { cpu: expect.anything() }, limits: { memory: expect.anything() } },
-            },
-          ],
         });
+        for (const container of [...spec.containers, ...(spec.initContainers ?? [])]) {
+          expect(container).toMatchObject({
+            securityContext: { readOnlyRootFilesystem: true, allowPrivilegeEscalation: false },
+            resources: { requests: { cpu: expect.anything() }, limits: { memory: expect.anything() } },
+          });
+        }
         const policy = get('NetworkPolicy', metadata.labels['app.kubernetes.io/component']).spec;
         expect(metadata.labels).toMatchObject(policy.podSelector.matchLabels);
         expect(policy.policyTypes).toEqual(['Ingress', 'Egress']);
       }
-      expect(pods.length).toBeGreaterThan(SERVICE_NAMES.length);
+      expect(pods.length).toBeGreaterThan(PLAIN_SERVICES.length);
     });
   });
 
   test('all objects suit the API types, which do catch a wrong key or value', () => {
-    const objects = Object.values(releases).flatMap((release) => release.objects);
+    const all = Object.values(releases).flatMap((release) => release.objects);
+    const objects = [...new Map(all.map((object) => [JSON.stringify(object), object])).values()];
     const spoilt = (kind, from, to) =>
       JSON.parse(JSON.stringify(objects.find((object) => object.kind === kind)).replace(from, to));
     const faults = objectFaults([
@@ -100,7 +105,7 @@ describeWith(
     expect(faults).toEqual(expected.map((text) => expect.stringContaining(text)));
   });
 
-  test.each(SERVICE_NAMES)('%s is scaled, spread, and kept up during a drain of its node', (service) => {
+  test.each(PLAIN_SERVICES)('%s is scaled, spread, and kept up during a drain of its node', (service) => {
     const { get } = releases.defaults;
     const { selector, replicas, template } = get('Deployment', service).spec;
     expect(replicas).toBeUndefined();
@@ -127,6 +132,51 @@ describeWith(
     const template = ({ get }, kind, name) => get(kind, name).spec.template;
     expect(template(changed, 'Deployment', 'router')).not.toEqual(template(releases.defaults, 'Deployment', 'router'));
     expect(template(changed, 'StatefulSet', 'nats')).toEqual(template(releases.defaults, 'StatefulSet', 'nats'));
+  });
+
+  describe('the mesh', () => {
+    const components = (pods) => pods.map(({ metadata }) => metadata.labels['app.kubernetes.io/component']).sort();
+    const added = ({ pods }) => components(pods).filter((name) => !components(releases.defaults.pods).includes(name));
+
+    test("gives a plain site no pod and asks for no password, also under an earlier release's values", async () => {
+      const earlier = await Release.render({ mesh: null, services: { mesh: null } });
+      expect(earlier.pods).toEqual(releases.defaults.pods);
+      expect(JSON.stringify([earlier.pods, releases.external.pods])).not.toMatch(/mesh|MESH|links/);
+    });
+
+    test('adds two replicas of its service and one link server, which alone get the key', () => {
+      const { pods, get } = releases.district;
+      expect(added(releases.district)).toEqual(['links', 'mesh']);
+      expect(get('Deployment', 'mesh').spec.replicas).toBe(2);
+      expect(get('Deployment', 'links').spec).toMatchObject({ replicas: 1, strategy: { type: 'Recreate' } });
+      expect(components(pods.filter((pod) => JSON.stringify(pod).includes('mesh-certificate')))).toEqual([
+        'links',
+        'mesh',
+      ]);
+    });
+
+    test('restarts the link server for a new link, and for nothing else in the site file', async () => {
+      const server = ({ get }) => get('Deployment', 'links').spec.template;
+      const changed = async (site) => server(await Release.render([VARIANTS.district, { site }]));
+      expect(await changed({ mesh: { links: [{ site: '1.3.900' }] } })).not.toEqual(server(releases.district));
+      expect(await changed({ tokens: { lifetime: 60 }, mesh: { leaving: true } })).toEqual(server(releases.district));
+    });
+
+    test('keeps its service alone for a site that has left', async () => {
+      const left = await Release.render([VARIANTS.district, { site: { mesh: null }, mesh: { keepService: true } }]);
+      expect(added(left)).toEqual(['mesh']);
+      expect(JSON.stringify(left.objects)).not.toMatch(/mesh-certificate|MESH_NATS|meldeweg-links/);
+      expect(parse(left.data('ConfigMap', 'meldeweg-site')['meldeweg.yaml'])).not.toHaveProperty('mesh');
+    });
+
+    test('has examples that fit together: one end of each link calls, and mirrors name each other', () => {
+      const sites = ['northern mirror', 'southern mirror', 'district'].map((name) => VARIANTS[name].site);
+      const links = sites.flatMap(({ node, mesh }) => mesh.links.map((link) => ({ ...link, own: node.oid })));
+      const calls = links.flatMap(({ own, site, url }) => (url ? `${own} calls ${site}` : []));
+      const awaited = links.flatMap(({ own, site, url }) => (url ? [] : `${site} calls ${own}`));
+      expect([calls.length, calls.sort()]).toEqual([3, awaited.sort()]);
+      expect(sites.map(({ mesh }) => mesh.mirrors)).toEqual([[sites[1].node.oid], [sites[0].node.oid], undefined]);
+    });
   });
 
   test('with existing Secrets and cert-manager, it makes no Secret, and has certificates for every name', () => {
@@ -184,6 +234,12 @@ describeWith(
     [{ ...reencrypt, site: {} }, /site.trustedProxies must name/],
     [{ mtls: { clientCaSecret: 'clients' } }, /needs test.clientCertSecret/],
     [{ serviceDefaults: { autoscaling: { minReplicas: 9 } } }, /more than maxReplicas/],
+    [{ site: { mesh: { links: [] } } }, /needs mesh.existingSecret/],
+    [inMesh({ links: [], key: 'in the clear' }), /schema[^]*key/],
+    [inMesh({ links: [{ site: '1.2.8', url: 'nats://a.example:7422' }] }), /schema[^]*url/],
+    [inMesh({ links: [{ site: '1.2.8' }], without: ['1.2.8'] }), /links and without must/],
+    [inMesh({ links: [], mirrors: ['2.999.1'] }), /mirrors and without must/],
+    [inMesh({ links: [], waitForMirror: false, withoutMirror: 'refuse' }), /has no use/],
   ])('refuses %j', async (values, cause) => {
     const { code, stderr } = await finished(helm(['template', 'meldeweg'], values));
     expect([code, stderr]).toEqual([1, expect.stringMatching(cause)]);
@@ -201,6 +257,7 @@ describeWith(
       [{ site: { node: { oid: '2.999.1' } } }, /is an example/],
       [{ siteKey: { existingSecret: '' } }, /Back it up/],
       [{ networkPolicy: { enabled: false } }, /networkPolicy is off/],
+      [{ mesh: { keepService: true }, postgres: { poolSize: 5 } }, /set mesh.keepService to false/],
       [
         { ingress: { hosts: { admin: 'a.example' } }, mtls: { adminCaSecret: '', clientCaSecret: '' } },
         /on the Ingress/,

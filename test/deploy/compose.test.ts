@@ -1,13 +1,13 @@
 import { mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
-import { SERVICE_NAMES } from '../../apps/cli/src/site/services';
 import { Api } from '../support/api';
 import { ROOT, tempFolder } from '../support/files';
 import { dataOf, envelope, participant } from '../support/fixtures';
 import { launch } from '../support/processes';
 import { Containers } from './support/containers';
 import { assembleImage } from './support/image';
+import { PLAIN_SERVICES } from './support/services';
 import { startTlsPostgres } from './support/tls-postgres';
 import { describeWith, outputOf } from './support/tools';
 
@@ -51,9 +51,9 @@ describeWith(
     await outputOf(run('setup'));
   });
 
-  test('is valid, has every service, and publishes ports on loopback alone', async () => {
+  test('is valid, has every service but the mesh, and publishes ports on loopback alone', async () => {
     await compose('config', '-q');
-    expect(Object.keys(services).sort()).toEqual([...SERVICE_NAMES, 'setup', 'postgres', 'nats'].sort());
+    expect(Object.keys(services).sort()).toEqual([...PLAIN_SERVICES, 'setup', 'postgres', 'nats'].sort());
     const published = Object.values(services).flatMap(({ ports = [] }) => ports);
     expect(published).toEqual(['127.0.0.1:8443:8443/tcp', '127.0.0.1:8444:8444/tcp']);
   });
@@ -84,7 +84,7 @@ describeWith(
     containers.rewrites = { 'postgres:5432': `postgres:${port}` };
     run('nats');
     // They share the site file here, so the variable gives each its own address.
-    const started = SERVICE_NAMES.map((name) => run(name, undefined, { MELDEWEG_HOST: containers.addressOf(name) }));
+    const started = PLAIN_SERVICES.map((name) => run(name, undefined, { MELDEWEG_HOST: containers.addressOf(name) }));
     await Promise.all(started.map((service) => service.prints(/^meldeweg ready$/m)));
 
     const [, program, ...args] = services.gateway.healthcheck.test.map((word) => word.replace('127.0.0.1', gateway));

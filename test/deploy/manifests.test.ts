@@ -1,8 +1,8 @@
 import { X509Certificate } from 'node:crypto';
 import { readdirSync, readlinkSync, realpathSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { issueCertificate, makeAuthority } from '@meldeweg/service';
 import { connect } from 'nats';
-import { SERVICE_NAMES } from '../../apps/cli/src/site/services';
 import { Api } from '../support/api';
 import { atEnd } from '../support/cleanup';
 import { tempFolder } from '../support/files';
@@ -13,27 +13,52 @@ import { Authority } from '../support/pki';
 import { fixedPort } from '../support/ports';
 import { finished, launch } from '../support/processes';
 import { Site } from '../support/site';
-import { endpoint, VidalApi } from '../support/vidal';
+import { endpoint, platformFile, VidalApi, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
 import { example, Release } from './support/helm';
 import { assembleImage } from './support/image';
 import { LocalCluster } from './support/local-cluster';
 import { httpGet } from './support/pods';
 import { ALERTS, PANEL_QUERIES, seriesOf } from './support/queries';
+import { PLAIN_SERVICES } from './support/services';
 import { describeWith, fetched, outputOf } from './support/tools';
 
 const [A, B, PARTNER, THEIRS] = ['1.2.9.1', '1.2.9.2', '1.2.8', '1.2.8.1'];
 const ENDPOINT = '1.2.9.3';
 const SUBJECTS = 'meldeweg.1_2_9';
 
+const QUERIES = [...PANEL_QUERIES, ...ALERTS.map(({ expr }) => expr)];
+
+/** What these queries need, and none of these pods exposes. */
+async function missingSeries(pods, queries) {
+  let exposed = '';
+  for (const pod of pods) {
+    const { text } = await pod.get('monitor', '/metrics');
+    await outputOf(launch('promtool', ['check', 'metrics'], { input: text }));
+    exposed += text;
+  }
+  const wanted = queries.flatMap(seriesOf);
+  expect(wanted.length).toBeGreaterThan(queries.length);
+  return wanted.filter((series) => !series.test(exposed));
+}
+
+/** The kubelet swaps all files at once. The key goes first here, for only certificates are watched. */
+function renew(folder, secret) {
+  for (const name of ['tls.key', 'tls.crt']) {
+    const file = join(folder, name);
+    writeFileSync(`${file}.new`, secret[name]);
+    renameSync(`${file}.new`, file);
+  }
+}
+
 const describeWithTools = describeWith('helm4', 'node24', 'promtool', 'openssl');
 
 describeWithTools("the control room example, run from the chart's manifests", () => {
-  let cluster, release, api, vidal, partner, connection;
+  let cluster, values, release, api, vidal, partner, connection;
 
   /** The example, with a second participant, a partner on loopback, and the Secrets that it asks the operator for. */
   async function render(network, partnerPort) {
-    const values = example('control-room');
+    values = example('control-room');
     values.site.participants.push(participant(B), endpoint(ENDPOINT));
     values.site.accounts[0].oids.push(B, ENDPOINT);
     values.site.tenants = [{ oid: ENDPOINT, name: 'Stab' }];
@@ -46,7 +71,8 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     values.site.accounts[1].username = `ucrm ${PARTNER}`;
     Object.assign(values.site.peers[0], { url: p2pUrl(partnerPort, 'https'), username: 'ucrm 1.2.9' });
     values.tls.hosts.push(cluster.containers.addressOf('gateway'));
-    release = await Release.render([values, { nats: { bundled: { tls: { hosts: cluster.natsAddresses } } } }]);
+    values.nats = { bundled: { tls: { hosts: cluster.natsAddresses } } };
+    release = await Release.render(values);
 
     const { cert, key } = network.issueFor('1.2.9');
     release.addSecret('network-authorities', { 'ca.crt': network.cert });
@@ -101,7 +127,7 @@ describeWithTools("the control room example, run from the chart's manifests", ()
 
   test('the job has migrated the database, and every service runs on Node 24', () => {
     expect(cluster.migration).toMatch(/^applied 0001/);
-    expect(Object.keys(cluster.services).sort()).toEqual([...SERVICE_NAMES].sort());
+    expect(Object.keys(cluster.services).sort()).toEqual([...PLAIN_SERVICES].sort());
     for (const { pid } of Object.values(cluster.services)) {
       expect(readlinkSync(`/proc/${pid}/exe`)).toBe(realpathSync(fetched('node24')));
     }
@@ -157,15 +183,8 @@ describeWithTools("the control room example, run from the chart's manifests", ()
   });
 
   test('promtool accepts the metrics, and they have each name and label that dashboard and alerts use', async () => {
-    let exposed = '';
-    for (const service of Object.values(cluster.services)) {
-      const { text } = await service.get('monitor', '/metrics');
-      await outputOf(launch('promtool', ['check', 'metrics'], { input: text }));
-      exposed += text;
-    }
-    const wanted = [...PANEL_QUERIES, ...ALERTS.map(({ expr }) => expr)].flatMap(seriesOf);
-    expect(wanted.length).toBeGreaterThan(PANEL_QUERIES.length);
-    expect(wanted.filter((series) => !series.test(exposed))).toEqual([]);
+    const queries = QUERIES.filter((query) => !query.includes('mesh'));
+    expect(await missingSeries(Object.values(cluster.services), queries)).toEqual([]);
   });
 
   test('the streams are on all three NATS nodes, and no service was refused anything', async () => {
@@ -196,12 +215,7 @@ describeWithTools("the control room example, run from the chart's manifests", ()
 
   test('NATS takes up a renewed certificate by itself', async () => {
     const renewed = release.data('Secret', 'meldeweg-tls');
-    // The kubelet swaps all files at once. The key goes first here, for only certificates are watched.
-    for (const name of ['tls.key', 'tls.crt']) {
-      const file = join(cluster.nats[0].root, 'etc/nats/tls', name);
-      writeFileSync(`${file}.new`, renewed[name]);
-      renameSync(`${file}.new`, file);
-    }
+    renew(join(cluster.nats[0].root, 'etc/nats/tls'), renewed);
     await cluster.nats[0].prints(/Reloaded server configuration/);
     const { certificate } = await asService('router');
     expect(certificate).toBe(new X509Certificate(renewed['tls.crt']).fingerprint256);
@@ -216,5 +230,119 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     expect(await gateway.exit).toBe(0);
     const { terminationGracePeriodSeconds } = release.get('Deployment', 'gateway').spec.template.spec;
     expect(Date.now() - signalled).toBeLessThan(terminationGracePeriodSeconds * 1000);
+  });
+
+  describe('upgraded into a mesh, in which a mirror calls it and it calls a district', () => {
+    const [OWN, MIRROR, DISTRICT] = ['1.2.9', '1.2.9.900', '1.2.7.900'];
+    const [LOCAL, REMOTE] = ['1.2.9.4', '1.2.7.1'];
+    let authority, mirror, here, there, standby;
+
+    const certify = (oid, owns, host) => issueCertificate(authority, { oid, subtrees: [owns], hosts: [host] });
+    async function ownSecret() {
+      const { cert, key } = await certify(OWN, OWN, cluster.containers.addressOf('links'));
+      return { 'tls.crt': cert, 'tls.key': key, 'ca.crt': authority.cert };
+    }
+    async function startOther(oid, owns, entries, mesh) {
+      const identity = { ...(await certify(oid, owns, '127.0.0.1')), ca: authority.cert };
+      return Site.start(platformFile(entries, { oid, mesh: { ...identity, ...mesh } }));
+    }
+    const reachesBoth = (pod) =>
+      until(
+        () => `both sites are in reach:\n${pod.stderr}${cluster.services.links.stderr}`,
+        async () => (await pod.get('monitor', '/metrics')).text.match(/_site_reachable\{.*\} 1$/gm)?.length === 2,
+      );
+    async function expectPassage(sender, recipient) {
+      const { messageId } = await sender.send(recipient.oid);
+      expect(await recipient.take()).toMatchObject([{ messageId }]);
+    }
+
+    beforeAll(async () => {
+      authority = await makeAuthority('mesh');
+      values.site.participants.push(endpoint(LOCAL));
+      values.site.accounts[0].oids.push(LOCAL);
+      const port = await fixedPort();
+      const links = [{ site: MIRROR }, { site: DISTRICT, url: `tls://127.0.0.1:${port}` }];
+      const joined = await Release.render([
+        values,
+        {
+          site: { peers: [], accounts: [values.site.accounts[0]], mesh: { links, mirrors: [MIRROR] } },
+          mesh: { existingSecret: 'mesh-certificate' },
+        },
+      ]);
+      joined.addSecret('mesh-certificate', await ownSecret());
+      const url = `tls://${cluster.containers.addressOf('links')}:7422`;
+      const others = Promise.all([
+        startOther(DISTRICT, '1.2.7', [REMOTE], { listen: { port }, links: [{ site: OWN }] }),
+        startOther(MIRROR, OWN, values.site.participants, { links: [{ site: OWN, url }], mirrors: [OWN] }),
+      ]);
+      const [[district, second]] = await Promise.all([others, cluster.upgrade(joined)]);
+      [mirror, here, there] = [second, vidal.as(LOCAL), (await vidalOf(district)).as(REMOTE)];
+      await reachesBoth(cluster.services.mesh);
+      const knows = async (from, to) => (await from.api.get(`/registry/${to.oid}`)).status === 200;
+      await until('each knows the other', async () => (await knows(here, there)) && knows(there, here));
+    }, 300_000);
+
+    test('messages pass both ways over the link, and the mirror has one before it is answered', async () => {
+      await expectPassage(there, here);
+      await expectPassage(here, there);
+      const { messageId } = await here.send(LOCAL);
+      expect(await mirror.sql('SELECT FROM message WHERE message_id = $1', [messageId])).toHaveLength(1);
+      expect(await here.take()).toMatchObject([{ messageId }]);
+    });
+
+    test("each site's endpoint joins the other's group, and hears a message of lifetime 0", async () => {
+      for (const [owner, member, options] of [
+        [here, there, {}],
+        [there, here, connection],
+      ]) {
+        const { oid: group } = await owner.must('POST', '/groups', { name: 'Lage', members: [{ oid: member.oid }] });
+        await member.accept(group);
+        const socket = await member.socket('', options);
+        await until('it hears one', async () => {
+          await owner.send(member.oid, { lifetime: 0 });
+          return socket.of('message').length > 0;
+        });
+        expect(socket.of('message')[0]).toMatchObject({ source: owner.oid });
+        socket.close();
+      }
+    });
+
+    test('`mesh status` shows the links, and the metrics have all that dashboard and alerts use', async () => {
+      const status = await outputOf(cluster.helmTest({ command: 'mesh', subcommand: ['status'] }));
+      expect(status.match(/^\S+(?= +up )/gm).sort()).toEqual([DISTRICT, MIRROR]);
+      const queries = QUERIES.filter((query) => query.includes('mesh'));
+      expect(await missingSeries([cluster.services.mesh, cluster.services.router], queries)).toEqual([]);
+    });
+
+    test('a second replica stands by, and takes over when the first is killed', async () => {
+      standby = await cluster.replica('mesh', { name: 'mesh-2' });
+      expect((await standby.get('monitor', '/metrics')).text).not.toMatch(/^meldeweg_mesh_link_up/m);
+      await cluster.services.mesh.kill();
+      const { messageId } = await here.send(REMOTE);
+      await reachesBoth(standby);
+      expect(await there.take()).toMatchObject([{ messageId }]);
+    });
+
+    test('the link server ends for a renewed certificate, and carries messages once it is started again', async () => {
+      const { root, exit } = cluster.services.links;
+      const renewed = await ownSecret();
+      renew(join(root, 'etc/meldeweg/mesh'), renewed);
+      expect(await exit).toBe(0);
+      cluster.release.addSecret('mesh-certificate', renewed);
+      cluster.services.links = await cluster.replica('links', { root });
+      await expectPassage(there, here);
+    });
+
+    test('no service was refused anything', () => {
+      for (const node of cluster.nats) expect(node.stderr.match(/.*Violation.*/g)).toBeNull();
+    });
+
+    test('kept without a mesh or a link server, the service clears the database', async () => {
+      await Promise.all([standby.kill(), cluster.services.links.kill()]);
+      cluster.apply(await Release.render([values, { mesh: { keepService: true } }]));
+      expect((await vidal.get(`/registry/${REMOTE}`)).status).toBe(200);
+      await cluster.replica('mesh');
+      await until('the district is forgotten', async () => (await vidal.get(`/registry/${REMOTE}`)).status === 404);
+    });
   });
 });

@@ -1,5 +1,5 @@
-import { SERVICE_NAMES } from '../../apps/cli/src/site/services';
 import { example, NAMESPACE, Release } from './support/helm';
+import { PLAIN_SERVICES } from './support/services';
 import { describeWith } from './support/tools';
 
 function selects({ matchLabels = {}, matchExpressions = [] } = {}, labels) {
@@ -9,7 +9,8 @@ function selects({ matchLabels = {}, matchExpressions = [] } = {}, labels) {
   );
 }
 
-function isPeer({ namespaceSelector, podSelector }, { namespace, labels }) {
+function isPeer({ namespaceSelector, podSelector, ipBlock }, { namespace, labels, cidr }) {
+  if (ipBlock) return ipBlock.cidr === cidr;
   const inNamespace = namespaceSelector
     ? namespace && selects(namespaceSelector, { 'kubernetes.io/metadata.name': namespace })
     : namespace === NAMESPACE;
@@ -28,43 +29,71 @@ function permits(policies, direction, pod, other, port) {
   return own.length === 0 || own.flatMap((policy) => policy[direction.toLowerCase()] ?? []).some(fits);
 }
 
-describeWith('helm4')("the state platform's NetworkPolicies", () => {
-  let policies, ends;
-  beforeAll(async () => {
-    const release = await Release.render(example('state-platform'));
-    policies = release.all('NetworkPolicy').map(({ spec }) => spec);
-    const own = release.pods.map(({ metadata: { labels } }) => [
-      labels['app.kubernetes.io/component'],
-      { namespace: NAMESPACE, labels },
-    ]);
-    const others = ['ingress', 'operations', 'monitoring'].map((namespace) => [namespace, { namespace, labels: {} }]);
-    ends = {
-      ...Object.fromEntries([...own, ...others]),
-      postgres: { namespace: NAMESPACE, labels: { 'cnpg.io/cluster': 'meldeweg-postgres' } },
-      operator: { namespace: 'cnpg-system', labels: { 'app.kubernetes.io/name': 'cloudnative-pg' } },
-      neighbour: { namespace: NAMESPACE, labels: {} },
-      internet: { labels: {} },
-    };
-  });
+/** Gives the names of those that reach a target on a port under these values. */
+async function networkOf(values) {
+  const release = await Release.render(values);
+  const policies = release.all('NetworkPolicy').map(({ spec }) => spec);
+  const own = release.pods.map(({ metadata: { labels } }) => [
+    labels['app.kubernetes.io/component'],
+    { namespace: NAMESPACE, labels },
+  ]);
+  const others = ['ingress', 'operations', 'monitoring'].map((namespace) => [namespace, { namespace, labels: {} }]);
+  const ends = {
+    ...Object.fromEntries([...own, ...others]),
+    postgres: { namespace: NAMESPACE, labels: { 'cnpg.io/cluster': 'meldeweg-postgres' } },
+    operator: { namespace: 'cnpg-system', labels: { 'app.kubernetes.io/name': 'cloudnative-pg' } },
+    neighbour: { namespace: NAMESPACE, labels: {} },
+    internet: { labels: {} },
+    north: { labels: {}, cidr: '192.0.2.0/24' },
+    district: { labels: {}, cidr: '203.0.113.0/24' },
+  };
+  return (target, port) =>
+    Object.keys(ends)
+      .filter((name) => permits(policies, 'Egress', ends[name], ends[target], port))
+      .filter((name) => permits(policies, 'Ingress', ends[target], ends[name], port))
+      .sort();
+}
 
-  const unrestricted = ['ingress', 'operations', 'monitoring', 'postgres', 'operator', 'neighbour', 'internet'];
+const unrestricted = [
+  ...['ingress', 'operations', 'monitoring', 'postgres', 'operator', 'neighbour'],
+  ...['internet', 'north', 'district'],
+];
 
-  test.each([
+const WAYS = {
+  'state-platform': [
     ['gateway', 8443, ['ingress']],
     ['gateway', 9443, ['ingress']],
     ['gateway', 8444, ['operations', 'test']],
     ['router', 9464, ['monitoring']],
-    ['nats', 4222, SERVICE_NAMES],
+    ['nats', 4222, PLAIN_SERVICES],
     ['nats', 6222, ['nats']],
     ['nats', 8222, []],
-    ['postgres', 5432, [...SERVICE_NAMES, 'migration', 'postgres', 'operator']],
+    ['postgres', 5432, [...PLAIN_SERVICES, 'migration', 'postgres', 'operator']],
     ['internet', 443, [...unrestricted, 'p2p']],
     ['internet', 80, [...unrestricted, 'p2p', 'gateway']],
-    ['monitoring', 4318, [...unrestricted, ...SERVICE_NAMES]],
-  ])('let %s be reached on port %d by just those that need it', (target, port, expected) => {
-    const reaches = (name) =>
-      permits(policies, 'Egress', ends[name], ends[target], port) &&
-      permits(policies, 'Ingress', ends[target], ends[name], port);
-    expect(Object.keys(ends).filter(reaches).sort()).toEqual([...expected].sort());
+    ['monitoring', 4318, [...unrestricted, ...PLAIN_SERVICES]],
+  ],
+  'mesh-south': [
+    ['links', 4222, ['mesh']],
+    ['links', 7422, ['district']],
+    ['links', 8222, []],
+    ['north', 7422, [...unrestricted, 'p2p', 'links']],
+    ['internet', 7422, [...unrestricted, 'p2p']],
+    ['nats', 4222, [...PLAIN_SERVICES, 'mesh']],
+    ['postgres', 5432, [...PLAIN_SERVICES, 'mesh', 'migration', 'postgres', 'operator']],
+  ],
+  'mesh-district': [['links', 7422, []]],
+};
+
+describeWith('helm4')('the NetworkPolicies', () => {
+  describe.each(Object.keys(WAYS))('of the example %s', (name) => {
+    let reaching;
+    beforeAll(async () => {
+      reaching = await networkOf(example(name));
+    });
+
+    test.each(WAYS[name])('let %s be reached on port %d by just those that need it', (target, port, expected) => {
+      expect(reaching(target, port)).toEqual([...expected].sort());
+    });
   });
 });

@@ -88,6 +88,12 @@ describeWith('helm3', 'helm4')('the secrets that the chart makes', () => {
       });
     });
 
+    test('gain the passwords of the mesh when the site joins one', async () => {
+      const next = await upgrade({ site: { mesh: { links: [] } }, mesh: { existingSecret: 'mesh' } });
+      const [mesh, links] = [expect.stringMatching(/^\w{48}$/), expect.stringMatching(/^\w{48}$/)];
+      expect(secret(next, 'nats-users')).toEqual({ ...secret(first, 'nats-users'), mesh, links });
+    });
+
     test('a certificate is issued anew by the same authority when it needs another name, or is old', async () => {
       const next = await upgrade({ tls: { hosts: ['new.example'] } }, (held) => {
         held('nats-tls').metadata.annotations['meldeweg/renew-after'] = '2020-01-01';

@@ -47,9 +47,11 @@ export class Release {
     return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, atob(value)]));
   }
 
-  /** Adds a Secret that the operator, or a controller, would make. */
+  /** Adds or replaces a Secret that the operator, or a controller, would make. */
   addSecret(name, content) {
     const data = Object.fromEntries(Object.entries(content).map(([key, value]) => [key, btoa(value)]));
-    this.objects.push({ apiVersion: 'v1', kind: 'Secret', metadata: { name }, data });
+    const earlier = this.named('Secret', name);
+    if (earlier) earlier.data = data;
+    else this.objects.push({ apiVersion: 'v1', kind: 'Secret', metadata: { name }, data });
   }
 }

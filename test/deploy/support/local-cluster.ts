@@ -1,6 +1,6 @@
 import { Containers } from './containers';
 import { NAMESPACE } from './helm';
-import { startPod } from './pods';
+import { initPod, startPod } from './pods';
 import { startTlsPostgres } from './tls-postgres';
 import { outputOf } from './tools';
 
@@ -21,22 +21,53 @@ export class LocalCluster {
     this.release = release;
     this.#nameServices();
     await this.#startPostgres(postgresAuthority);
-    this.nats = NATS_PODS.map((name) => this.#start(release.get('StatefulSet', 'nats').spec.template, name));
     this.migration = await this.#complete(release.get('Job', 'migration').spec.template, 'migration');
-    this.services = Object.fromEntries(
-      release.all('Deployment').map(({ spec: { template } }) => {
-        const [{ name }] = template.spec.containers;
-        return [name, this.#start(template, name)];
-      }),
-    );
-    await Promise.all([...this.nats, ...Object.values(this.services)].map((pod) => pod.isReady()));
+    await this.#startAll();
   }
 
-  /** Runs the pod of `helm test`, or the same with another subcommand of `meldeweg admin` and other variables. */
-  helmTest({ subcommand = ['info'], flags = [], env = [] } = {}) {
+  /** Takes another release's objects. Secrets keep what they hold, as the chart and the operator see to. No pod is touched. */
+  apply(release) {
+    for (const held of this.release.all('Secret')) {
+      const secret = release.named('Secret', held.metadata.name);
+      if (secret) Object.assign(secret.data, held.data);
+      else release.objects.push(held);
+    }
+    this.release = release;
+    this.#nameServices();
+  }
+
+  /** Replaces all pods at once, where a cluster would roll them. Postgres stays. */
+  async upgrade(release) {
+    await Promise.all([...this.nats, ...Object.values(this.services)].map((pod) => pod.kill()));
+    this.apply(release);
+    await this.#startAll();
+  }
+
+  /** Starts a pod of a Deployment; with the `root` of an earlier one, starts that one's container again. */
+  async replica(component, { name = component, root = undefined } = {}) {
+    const { containers, release } = this;
+    const { template } = release.get('Deployment', component).spec;
+    root ??= await initPod(containers, release, template, name);
+    const pod = startPod(containers, release, template, name, root);
+    await pod.isReady();
+    return pod;
+  }
+
+  async #startAll() {
+    this.nats = NATS_PODS.map((name) => this.#start(this.release.get('StatefulSet', 'nats').spec.template, name));
+    const names = this.release.all('Deployment').map(({ spec }) => spec.template.spec.containers[0].name);
+    this.services = Object.fromEntries(await Promise.all(names.map(async (name) => [name, await this.replica(name)])));
+    await Promise.all(this.nats.map((pod) => pod.isReady()));
+  }
+
+  /** Runs the pod of `helm test`, or the same with another command of `meldeweg` and other variables. */
+  helmTest({ command = 'admin', subcommand = ['info'], flags = [], env = [] } = {}) {
     const pod = structuredClone(this.release.get('Pod', 'test'));
     const [container] = pod.spec.containers;
-    container.args = [...container.args.flatMap((word) => (word === 'info' ? subcommand : word)), ...flags];
+    container.args = [
+      ...container.args.flatMap((word) => ({ admin: command, info: subcommand })[word] ?? word),
+      ...flags,
+    ];
     container.env.push(...env);
     return this.#start(pod, 'test');
   }

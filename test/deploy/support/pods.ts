@@ -1,10 +1,11 @@
 import { join } from 'node:path';
 import { request } from 'undici';
+import { tempFolder } from '../../support/files';
 import { until } from '../../support/wait';
+import { outputOf } from './tools';
 
 /** Reads a container's environment and volumes as the kubelet does, and fails where it would. */
-export function containerOf(release, { spec }, podName) {
-  const [container] = spec.containers;
+export function containerOf(release, { spec }, podName, container = spec.containers[0]) {
   const read = (kind, name, key = undefined) => {
     const data = release.data(kind, name);
     if (!data || (key && !(key in data))) throw new Error(`${podName} needs the ${kind} ${name} ${key ?? ''}`);
@@ -12,7 +13,7 @@ export function containerOf(release, { spec }, podName) {
   };
 
   const env = {};
-  for (const { name, value, valueFrom } of container.env) {
+  for (const { name, value, valueFrom } of container.env ?? []) {
     const secret = valueFrom?.secretKeyRef;
     if (secret?.optional && !release.data('Secret', secret.name)?.[secret.key]) continue;
     if (secret) env[name] = read('Secret', secret.name, secret.key);
@@ -39,8 +40,16 @@ export async function httpGet(address, port, path) {
   return { status: answer?.statusCode ?? 0, text: await answer?.body.text() };
 }
 
-export function startPod(containers, release, template, name) {
-  const pod = containers.run(name, containerOf(release, template, name));
+/** Runs a pod's init containers, and returns the folder that holds its volumes. */
+export async function initPod(containers, release, template, name) {
+  const root = tempFolder();
+  for (const container of template.spec.initContainers ?? [])
+    await outputOf(containers.run(name, { ...containerOf(release, template, name, container), root }));
+  return root;
+}
+
+export function startPod(containers, release, template, name, root = undefined) {
+  const pod = containers.run(name, { ...containerOf(release, template, name), root });
   const [container] = template.spec.containers;
   const get = (port, path) => httpGet(pod.address, container.ports.find((it) => it.name === port).containerPort, path);
   const probe = async (kind) => (await get(container[kind].httpGet.port, container[kind].httpGet.path)).status;
