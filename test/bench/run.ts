@@ -1,4 +1,4 @@
-// npm run bench -- [--seconds 10] [--only ucri2|groups] [--url URL --username NAME --secret SECRET [--oid 1.2.9]]
+// npm run bench -- [--seconds 10] [--only ucri2|groups|mesh] [--url URL --username NAME --secret SECRET [--oid 1.2.9]]
 // Measures `meldeweg up` and, given its address, another UCRM whose account holds OID.1 to OID.16.
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/cleanup';
@@ -6,6 +6,7 @@ import { SITE, siteFile } from '../support/fixtures';
 import { Site } from '../support/site';
 import { groupTimes } from './group';
 import { linkRate } from './link';
+import { meshFigures } from './mesh';
 import { connect, ENVELOPE_BYTES, latencies, rate, ROOMS } from './workloads';
 
 const text = { type: 'string' };
@@ -32,8 +33,12 @@ async function measure(target) {
 }
 
 async function main() {
-  if (values.only !== 'groups') await ucri2();
-  if (values.only !== 'ucri2') console.table(await groupTimes());
+  const parts = {
+    ucri2,
+    groups: async () => console.table(await groupTimes()),
+    mesh: async () => console.table(await meshFigures(seconds)),
+  };
+  for (const name of values.only ? [values.only] : Object.keys(parts)) await parts[name]();
 }
 
 async function ucri2() {

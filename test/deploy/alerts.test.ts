@@ -110,10 +110,10 @@ const CASES = [
   },
   {
     alert: 'MeldewegMeshIdle',
-    series: { 'meldeweg_build_info{services="mesh"}': '1x40', 'meldeweg_mesh_link_up{link="1.2.901"}': '0x9 stale' },
+    series: { 'meldeweg_mesh_working{instance="a"}': '1x9 0x30', 'meldeweg_mesh_working{instance="b"}': '0x40' },
     minutes: 1,
     labels: { severity: 'critical' },
-    summary: 'The mesh service runs, but no replica works on a link',
+    summary: 'The mesh service runs, but no replica is at work',
   },
   ...SERVICE_NAMES.map((service) => ({
     alert: 'MeldewegServiceDown',

@@ -37,8 +37,8 @@ test.each(SEEDS)(
   300_000,
 );
 
-test('the check fails for a site that forgets to pass messages on, and for a mirror that ignores a withdrawn right', async () => {
-  const [, south, district] = mesh.all;
+test('the check fails when sites forget a message to pass on, a withdrawn right and the members of a group', async () => {
+  const [, south, district, abroad] = mesh.all;
   const play = new Play(mesh);
   await play.setUp();
   const plant = (site, table) =>
@@ -46,9 +46,11 @@ test('the check fails for a site that forgets to pass messages on, and for a mir
               CREATE TRIGGER forget BEFORE INSERT ON ${table} FOR EACH ROW EXECUTE FUNCTION forget()`);
   await plant(district, 'mesh_due');
   await plant(south, 'rule');
+  await plant(abroad, 'group_member');
   await play.run([
     { kind: 'send', from: 3, side: 0, to: 6, how: 'oid' },
     { kind: 'withdraw', endpoint: 1, side: 0, from: 0 },
+    { kind: 'regroup', side: 0, members: [0, 6] },
     { kind: 'calm' },
     { kind: 'send', from: 0, side: 1, to: 1, how: 'oid' },
   ]);

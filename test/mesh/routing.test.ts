@@ -190,6 +190,18 @@ test('3.2: a link that goes silent is passed by, and nothing on it is lost or co
   await mesh.heal();
 });
 
+test('a break too short to take the link down loses a batch, which is sent again without waiting for its timeout', async () => {
+  const [cable] = mesh.cablesOf(ABROAD, DISTRICT);
+  const logged = abroad.site.process.stderr.length;
+  cable.mute();
+  await abroad.as(FOREIGN).send(TOWN, { payload: randomBytes(30_000).toString('base64') });
+  await until('it is on the line', () => cable.lostBytes > 30_000);
+  cable.mend();
+  await district.as(TOWN).take();
+  expect(abroad.site.process.stderr.slice(logged)).not.toContain('does not answer');
+  await mesh.settles();
+});
+
 test('a site that is cut off serves its own; afterwards the urgent comes first, and the overdue not at all', async () => {
   await mesh.isolate(DISTRICT);
   await district.as(TOWN).send(VILLAGE, { payload: 'local' });

@@ -9,7 +9,7 @@ import { atEnd } from './cleanup';
  */
 export async function startCable(target) {
   const sockets = new Set();
-  let [state, delayMs] = ['whole', 0];
+  let [state, delayMs, lostBytes] = ['whole', 0, 0];
   const reset = () => sockets.forEach((socket) => socket.destroy());
   const server = createServer((near) => {
     if (state === 'cut') return void near.resetAndDestroy();
@@ -19,7 +19,7 @@ export async function startCable(target) {
       const inTurn = (step) =>
         (earlier = Promise.all([earlier, delayMs && sleep(delayMs)]).then(() => state === 'whole' && step()));
       sockets.add(from.setNoDelay().on('error', () => undefined));
-      from.on('data', (bytes) => inTurn(() => to.write(bytes)));
+      from.on('data', (bytes) => (state === 'whole' ? inTurn(() => to.write(bytes)) : (lostBytes += bytes.length)));
       from.on('close', () => sockets.delete(from) && inTurn(() => to.end()));
     };
     carry(near, far);
@@ -34,7 +34,10 @@ export async function startCable(target) {
     delay: (ms) => (delayMs = ms),
     mend() {
       if (state !== 'whole') reset();
-      [state, delayMs] = ['whole', 0];
+      [state, delayMs, lostBytes] = ['whole', 0, 0];
+    },
+    get lostBytes() {
+      return lostBytes;
     },
   };
 }

@@ -127,12 +127,13 @@ export class Duty implements OnModuleInit, OnModuleDestroy {
 
   /** The site file names no mesh. Under the lease, for another replica may have a newer file. */
   private async leave(): Promise<void> {
-    const { db, bus } = this.runtime;
+    const { db, bus, log } = this.runtime;
     if (this.isOutside) return;
     if (await isInMesh(db)) {
       if (!(await holdMesh(db, this.holder, 0))) return;
       await storeSites(db, []);
       await setOwnNode(db, []);
+      log.info('this site has left the mesh, and has forgotten the other sites');
       bus.announce('registry.changed', null);
     }
     this.isOutside = true;

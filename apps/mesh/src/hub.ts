@@ -152,8 +152,10 @@ export class Hub {
     if (!this.isLoaded) for (const text of await readAdverts(this.runtime.db)) await this.atlas.take(text, true);
     this.isLoaded = true;
     const { mirrors, leaving } = this.terms;
-    const links = [...this.backbone.links.values()].filter(({ isUp }) => isUp).map(({ neighbour }) => neighbour);
-    await this.atlas.say({ ...this.state, links, mirrors, hasLeft: leaving, fileDigest: this.digestOfFile() });
+    const all = [...this.backbone.links.values()];
+    const links = all.filter(({ isUp }) => isUp).map(({ neighbour }) => neighbour);
+    const losses = all.reduce((sum, link) => sum + link.losses, 0);
+    await this.atlas.say({ ...this.state, links, losses, mirrors, hasLeft: leaving, fileDigest: this.digestOfFile() });
     this.backbone.onNews();
     this.status.noteRoutes();
   }

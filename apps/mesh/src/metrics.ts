@@ -10,9 +10,12 @@ export function watchMesh(metrics: Metrics, read: () => Promise<MeshStatus> | un
     waiting: metrics.gauge('mesh_site_waiting_messages', 'Messages that a site has yet to be given.', ['site']),
     oldest: metrics.gauge('mesh_site_oldest_age_seconds', 'How long the oldest of those has been owed.', ['site']),
   };
+  const working = metrics.gauge('mesh_working', "Whether this replica does the site's work in the mesh.");
   metrics.onScrape(async () => {
     for (const gauge of Object.values(gauges)) gauge.reset();
-    const { links = [], sites = [] } = (await read()) ?? {};
+    const status = read();
+    working.set(Number(status !== undefined));
+    const { links = [], sites = [] } = (await status) ?? {};
     for (const { site: link, isUp, waiting } of links) {
       gauges.linkUp.set({ link }, Number(isUp));
       gauges.linkWaiting.set({ link }, waiting);

@@ -44,13 +44,11 @@ groups:
           runbook_url: docs/runbook.md#meldewegmeshbacklogold
 
       - alert: MeldewegMeshIdle
-        expr: |
-          count by (job, namespace) (meldeweg_build_info{job="meldeweg", services=~".*mesh.*"})
-            unless count by (job, namespace) (meldeweg_mesh_link_up{job="meldeweg"})
+        expr: max by (job, namespace) (meldeweg_mesh_working{job="meldeweg"}) == 0
         for: 1m
         labels: { severity: critical }
         annotations:
-          summary: The mesh service runs, but no replica works on a link
+          summary: The mesh service runs, but no replica is at work
           runbook_url: docs/runbook.md#meldewegmeshidle
 
       - alert: MeldewegServiceDown

@@ -56,7 +56,16 @@ export {
   storeSelf,
   storeSites,
 } from './mesh/sites';
-export { holdMesh, isInMesh, lookAtMesh, markFilled, type MeshState, newStore, setOwnNode } from './mesh/state';
+export {
+  awaitWriters,
+  holdMesh,
+  isInMesh,
+  lookAtMesh,
+  markFilled,
+  type MeshState,
+  newStore,
+  setOwnNode,
+} from './mesh/state';
 export { migrate } from './migrate';
 export { claimOverdue } from './outbox/overdue';
 export { type Owed, owedTasks, settleTasks, type Tasks } from './outbox/tasks';

@@ -43,8 +43,7 @@ export function linkServerConfig(site: SiteFile, folder: string, options: LinkSe
         accountOf(link),
         {
           users: [{ user: accountOf(link), password: options.password }],
-          // Room for two of each: NATS checks its limits before it sees that what is added is there already.
-          jetstream: { max_mem: 2 * LINK_BYTES, max_file: 0, max_streams: 2, max_consumers: 2 },
+          jetstream: { max_mem: 2 * LINK_BYTES, max_file: 0, max_streams: 1, max_consumers: 1 },
         },
       ]),
     ),

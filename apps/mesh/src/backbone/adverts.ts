@@ -20,6 +20,8 @@ const Claims = Type.Object({
   floor: Type.Integer(),
   /** The neighbours that it hears, and that hear it. */
   links: Type.Array(PlainOid),
+  /** Rises when it has missed a part, so that those who call through it need not wait for an answer in vain. */
+  losses: Type.Integer(),
   mirrors: Type.Array(PlainOid),
   /** Of the entries in its site file, which mirrors should have alike. */
   fileDigest: Id,

@@ -21,7 +21,7 @@ const Frame = Type.Object({
 
 interface Waiting {
   site: string;
-  /** The run that was called, and the way to it. */
+  /** The runs that it passes, and what each had lost by then. */
   way: string;
   settle(outcome: { content?: unknown } | Error): void;
 }
@@ -72,7 +72,7 @@ export class Backbone {
     });
   }
 
-  /** Passes news on, and gives up the calls whose way has changed, so that they are made again at once. */
+  /** Passes news on, and gives up the calls whose way has changed or lost a part, so that they are made again at once. */
   onNews(): void {
     for (const link of this.links.values()) link.greet();
     for (const call of this.waiting.values())
@@ -86,7 +86,10 @@ export class Backbone {
   }
 
   private wayTo(site: string): string {
-    return [this.atlas.adverts.get(site)?.run, ...(this.atlas.routes.get(site) ?? [])].join();
+    const { self, routes, adverts } = this.atlas;
+    return [self.site, ...(routes.get(site) ?? [])]
+      .map((one) => [adverts.get(one)?.run, adverts.get(one)?.losses])
+      .join();
   }
 
   /** Returns the frame's number. An answer goes back the way that its call came. */

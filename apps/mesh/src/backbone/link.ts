@@ -13,10 +13,13 @@ export type LinkServer = Pick<LeafLinkOptions, 'server' | 'password' | 'ca' | 'i
 /** The line to one neighbour: whether it works, and which adverts that neighbour lacks. */
 export class Link {
   isUp = false;
+  /** How often parts from the neighbour were found to be missing, as after a break too short to take the link down. */
+  losses = 0;
   private readonly line: LeafLink;
   private heardAt = -Infinity;
   private isHeard = false;
   private stamps: Hello['stamps'] | undefined;
+  private readonly parts = { sent: 0, taken: 0 };
 
   constructor(
     readonly neighbour: string,
@@ -35,6 +38,7 @@ export class Link {
   }
 
   send(packet: Buffer): void {
+    this.parts.sent++;
     if (this.isUp) this.line.send(packet);
   }
 
@@ -44,7 +48,7 @@ export class Link {
     let bytes = 0;
     const lacking = this.hears && this.stamps ? this.atlas.newerThan(this.stamps) : [];
     const adverts = lacking.filter((text) => (bytes += text.length) < ADVERT_BYTES_AT_ONCE);
-    this.line.send(pack({ hello: { hears: this.hears, stamps: this.atlas.stamps, adverts } }));
+    this.line.send(pack({ hello: { hears: this.hears, sent: this.parts.sent, stamps: this.atlas.stamps, adverts } }));
   }
 
   close(): Promise<void> {
@@ -60,8 +64,10 @@ export class Link {
       const { hello, part, bytes } = unpack(packet);
       const isBack = !this.hears;
       this.heardAt = performance.now();
+      if (part) this.parts.taken++;
       if (part) this.listener.onPart(part, bytes, packet);
       if (!hello) return;
+      this.count(hello.sent);
       [this.isHeard, this.stamps] = [hello.hears, hello.stamps];
       for (const text of hello.adverts) void this.atlas.take(text);
       if (isBack) this.greet();
@@ -69,6 +75,13 @@ export class Link {
     } catch (error) {
       this.log.trouble('a neighbour has sent a packet that cannot be read', error, { site: this.neighbour });
     }
+  }
+
+  private count(sent: number): void {
+    if (sent === this.parts.taken) return;
+    this.parts.taken = sent;
+    this.losses++;
+    this.listener.onChange();
   }
 
   private judge(): void {

@@ -10,6 +10,8 @@ export const MAX_PARTS = 512;
 const Hello = Type.Object({
   /** Whether its sender has heard the other end lately. */
   hears: Type.Boolean(),
+  /** How many parts its sender has put on this link. */
+  sent: Type.Integer(),
   stamps: Type.Record(Type.String(), Type.String()),
   adverts: Type.Array(Type.String()),
 });

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Runtime } from '@meldeweg/service';
-import { onlineOids, ownFollows, ownGroups } from '@meldeweg/store';
+import { awaitWriters, onlineOids, ownFollows, ownGroups } from '@meldeweg/store';
 import type { SectionName } from './batch';
 
 export interface Section {
@@ -34,6 +34,8 @@ export class Publication {
         limits: directory.limitsOf(entry.id),
       })),
     );
+    // A change is counted before it is committed.
+    await awaitWriters(db, ['recipient_group', 'group_member', 'follow']);
     this.set('groups', await ownGroups(db));
     this.set('follows', await ownFollows(db));
   }

@@ -1,6 +1,7 @@
 import type { Ack, Form, VidalEnvelope } from '@meldeweg/protocol';
 import type { Database } from '../database';
 import { openMessages } from '../mailboxes/copies';
+import { awaitWriters } from './state';
 
 const COPIES_AT_ONCE = 500;
 const BYTES_AT_ONCE = 1024 * 1024;
@@ -139,8 +140,8 @@ export async function settleOwing(db: Database, site: string, { due, reports }: 
  * since that site may never pass them on.
  */
 export async function oweAgain(db: Database, { to, from }: { to?: string; from?: string }): Promise<void> {
-  // Waits for the transactions that began before the site was known.
-  await db.prisma.$transaction((tx) => tx.$executeRaw`LOCK TABLE message IN SHARE MODE`, { timeout: 15_000 });
+  // Those that began before the site was known.
+  await awaitWriters(db, ['message']);
   for (let after: string | null | undefined = '0'; after;) {
     const rows: { last: string | null }[] = await db.query(
       'owe-again',

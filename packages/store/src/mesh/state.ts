@@ -74,3 +74,11 @@ export async function lookAtMesh(db: Database): Promise<{ changes: string; owed:
   );
   return row ?? { changes: '', owed: [] };
 }
+
+/** Waits for the transactions that have written to these tables. One at a time, which cannot deadlock. */
+export async function awaitWriters(
+  db: Database,
+  tables: ('message' | 'recipient_group' | 'group_member' | 'follow')[],
+): Promise<void> {
+  for (const table of tables) await db.query(`await-${table}`, `DO 'BEGIN LOCK TABLE ${table} IN SHARE MODE; END'`);
+}
