@@ -4,7 +4,7 @@ import { outcome } from '../support/api';
 import { atEnd } from '../support/cleanup';
 import { APPS, envelope, participant } from '../support/fixtures';
 import { DISTRICT, Mesh, NORTH, receiptOf, SOUTH } from '../support/mesh';
-import { endpoint, oidsOf, payloadsOf, verdict, VidalApi } from '../support/vidal';
+import { endpoint, oidsOf, payloadsOf, verdict, VidalApi, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
 
 const ROOMS = Array.from({ length: 24 }, (_, index) => `1.2.1.${index + 1}`);
@@ -131,7 +131,7 @@ test('3.4: cut apart, both sides go on; afterwards nothing is lost, and a kill o
     site.admin.must('PUT', `/groups/${GROUP}`, { name: 'Liste', members: oids.map((oid) => ({ oid })) });
   await put(north, DOOMED);
   await put(north, GUARDED, { rights: { receive: [SENDER, room] } });
-  await north.admin.must('PUT', '/roles/wache', { send: ['1.2.*'] });
+  await north.admin.must('PUT', '/roles/wache', { send: ['1.2.*'], maxPriority: 9 });
   await list(north, room, other);
   await north.as(SENDER).send(shared);
   await shows(south, `/groups/${GROUP}`, { name: 'Liste' });
@@ -148,7 +148,7 @@ test('3.4: cut apart, both sides go on; afterwards nothing is lost, and a kill o
   await put(south, GUARDED, { rights: { receive: [room] } });
   await put(north, GUARDED, { rights: { receive: ['*'] }, systemName: 'Renamed' });
   await north.admin.must('PUT', '/roles/wache', { send: ['1.2.1.*'] });
-  await south.admin.must('PUT', '/roles/wache', { send: ['1.*'] });
+  await south.admin.must('PUT', '/roles/wache', { send: ['1.*'], receive: [room], maxPriority: 9 });
   await list(north, room);
   await list(south, room, other, shared);
   const entry = {
@@ -168,7 +168,9 @@ test('3.4: cut apart, both sides go on; afterwards nothing is lost, and a kill o
       systemName: 'Renamed',
       killedAt: expect.any(String),
     });
-    expect(await site.admin.must('GET', '/roles')).toMatchObject([{ name: 'wache', send: ['1.2.1.*'] }]);
+    expect(await site.admin.must('GET', '/roles')).toEqual([
+      { name: 'wache', origin: 'api', send: ['1.2.1.*'], receive: [room] },
+    ]);
     expect([verdict(await site.as(SENDER).trySend(GUARDED)), verdict(await site.as(room).trySend(GUARDED))]).toEqual([
       '403 forbidden',
       '200',
@@ -181,8 +183,44 @@ test('3.4: cut apart, both sides go on; afterwards nothing is lost, and a kill o
   }
   expect(payloadsOf(await district.as(TOWN).take(2)).sort()).toEqual([NORTH, SOUTH]);
 
+  const { rights, contested } = await north.admin.must('GET', `/participants/${GUARDED}`);
+  expect([rights, contested[0].rights].flatMap(({ receive }) => receive).sort()).toEqual(['*', room]);
+  expect(await put(north, GUARDED, { rights, systemName: 'Renamed again' })).toMatchObject({ contested });
   await put(south, GUARDED, { rights: { receive: [SENDER] } });
   await until('a later change has settled it', async () => verdict(await north.as(SENDER).trySend(GUARDED)) === '200');
+});
+
+test('a mirror that is behind refuses a message, and takes it once it has caught up; the sender hears of no failure', async () => {
+  const NEWCOMER = '1.2.5.9';
+  // The south can write no participant, so the north's changes fail there.
+  await south.sql(`ALTER TABLE participant ADD CONSTRAINT behind CHECK (oid <> '${NEWCOMER}')`);
+  await north.admin.must('PUT', `/participants/${NEWCOMER}`, endpoint(NEWCOMER));
+  await north.admin.must('PUT', '/accounts/newcomer', {
+    role: 'client',
+    oids: [NEWCOMER],
+    secret: 'secret of newcomer',
+  });
+  await until('the district knows it', async () => (await district.api.get(`/registry/${NEWCOMER}`)).status === 200);
+  for (const ack of ['NONE', 'ALL']) await district.as(TOWN).send(NEWCOMER, { ack, payload: ack });
+  await district.has('SELECT FROM mesh_due WHERE refusal IS NOT NULL HAVING count(*) = 2');
+
+  await south.sql('ALTER TABLE participant DROP CONSTRAINT behind');
+  await mesh.agrees();
+  expect(payloadsOf(await (await vidalOf(south.site, 'newcomer')).as(NEWCOMER).take(2)).sort()).toEqual([
+    'ALL',
+    'NONE',
+  ]);
+  expect((await district.as(TOWN).take()).map(receiptOf)).toEqual([`200 ${NEWCOMER}`]);
+});
+
+test("an entry of the site file stands in the way of a mirror's only for as long as it is there", async () => {
+  await south.reload({ roles: [{ name: 'shadowed', send: [] }] });
+  await north.admin.must('PUT', '/roles/shadowed', { send: [SENDER] });
+  await south.has('SELECT FROM mesh_fact WHERE value IS NOT NULL AND applied IS NULL');
+  await until('the difference is told', async () => (await north.status()).warnings.join().includes('site file'));
+  await south.reload({});
+  await mesh.agrees();
+  expect(await south.admin.must('GET', '/roles')).toContainEqual({ name: 'shadowed', origin: 'api', send: [SENDER] });
 });
 
 test('withoutMirror: refuse stores nothing while no mirror is there', async () => {

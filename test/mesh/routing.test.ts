@@ -1,4 +1,4 @@
-import { randomBytes, X509Certificate } from 'node:crypto';
+import { randomBytes, randomUUID, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { generateSigningKey, UcriClient } from '@meldeweg/client';
@@ -10,8 +10,9 @@ import { atEnd } from '../support/cleanup';
 import { tempFolder } from '../support/files';
 import { dataOf, envelope, incident, participant } from '../support/fixtures';
 import { ABROAD, DISTRICT, Mesh, NORTH, receiptOf, RING, SOUTH } from '../support/mesh';
+import { PolicyService } from '../support/policy-service';
 import { finished, meldeweg } from '../support/processes';
-import { endpoint, oidsOf, payloadsOf, refusalsOf, verdict } from '../support/vidal';
+import { endpoint, oidsOf, payloadsOf, refusalsOf, verdict, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
 
 const [STATE, STAFF, TOWN, VILLAGE, GATE, PLAIN] = ['1.2.1', '1.2.2', '1.2.7.1', '1.2.7.2', '1.2.7.3', '1.2.7.4'];
@@ -20,7 +21,10 @@ let mesh, north, south, district, abroad, signingKey;
 
 beforeAll(async () => {
   signingKey = await generateSigningKey();
-  const state = { entries: [STATE, endpoint(STAFF, { rights: { send: ['1.2.*'] } })], tags: [{ name: 'lage' }] };
+  const state = {
+    entries: [STATE, endpoint(STAFF, { rights: { send: ['1.2.*'], receive: ['1.2.*'] } })],
+    tags: [{ name: 'lage' }],
+  };
   mesh = await Mesh.start(
     {
       [NORTH]: state,
@@ -119,6 +123,19 @@ test("3.8.6: the sender's node checks its rights, and the recipient's node its o
   expect((await abroad.as(FOREIGN).take()).map(receiptOf)).toEqual([`502 ${TOWN} 478`]);
   await south.as(STATE).send(PICKY, { payload: 'allowed' });
   expect([payloadsOf(await abroad.as(PICKY).take()), await district.as(TOWN).receive()]).toEqual([['allowed'], []]);
+});
+
+test('a refusal by both mirrors is final, and a message on which the policy service fails holds up no other', async () => {
+  await abroad.as(FOREIGN).send(STAFF, { ack: 'NACK' });
+  expect((await abroad.as(FOREIGN).take()).map(receiptOf)).toEqual([`502 ${STAFF} 478`]);
+
+  const policy = await PolicyService.start('token');
+  policy.rule = ({ type }) => type !== 'odd' || 'no decision';
+  await abroad.reload({ policy: { url: policy.url, token: 'token' } });
+  for (const type of ['odd', 'note']) await district.as(TOWN).send(FOREIGN, { type });
+  expect(await abroad.as(FOREIGN).take()).toMatchObject([{ type: 'note' }]);
+  await abroad.reload({});
+  expect(await abroad.as(FOREIGN).take()).toMatchObject([{ type: 'odd' }]);
 });
 
 test("a site cannot speak for another's subtree", async () => {
@@ -230,6 +247,16 @@ test('a site that is cut off serves its own; afterwards the urgent comes first, 
 
 test('sites join and leave while running, but not under a certificate of another authority', async () => {
   const [CITY, CITIZEN] = ['1.2.7.8.900', '1.2.7.8.1'];
+  // It is the district's until the city has a node of its own.
+  await district.admin.must('PUT', `/participants/${CITIZEN}`, endpoint(CITIZEN));
+  await district.admin.must('PUT', '/accounts/citizen', {
+    role: 'client',
+    oids: [CITIZEN],
+    secret: 'secret of citizen',
+  });
+  await until('it is known', async () => (await abroad.api.get(`/registry/${CITIZEN}`)).status === 200);
+  await abroad.as(FOREIGN).send(CITIZEN, { ack: 'ALL' });
+  const { messageId } = await abroad.as(FOREIGN).send(CITIZEN, { payload: 'sent again', messageId: randomUUID() });
   const city = await mesh.add(CITY, { entries: [CITIZEN], owns: '1.2.7.8' });
   await mesh.link(CITY, DISTRICT);
   const [genuine, other] = [city.identity, await makeAuthority('another mesh')];
@@ -246,9 +273,13 @@ test('sites join and leave while running, but not under a certificate of another
   await mesh.settles();
   await city.login();
   expect(await abroad.routeTo(CITY)).toEqual([DISTRICT, CITY]);
-  await abroad.as(FOREIGN).send('1.2.7.8.*', { ack: 'ALL' });
-  await city.as(CITIZEN).take();
+  await (await vidalOf(district.site, 'citizen')).as(CITIZEN).take();
   expect((await abroad.as(FOREIGN).take()).map(receiptOf)).toEqual([`200 ${CITIZEN}`]);
+  await abroad.as(FOREIGN).send(CITIZEN, { payload: 'sent again', messageId });
+  expect(payloadsOf(await city.as(CITIZEN).take())).toEqual(['sent again']);
+  await district.has('SELECT WHERE NOT EXISTS (SELECT FROM message)');
+  await district.admin.must('DELETE', '/accounts/citizen');
+  await district.admin.must('DELETE', `/participants/${CITIZEN}`);
 
   await city.reload({ mesh: { leaving: true } });
   for (const site of [north, south, district, abroad])

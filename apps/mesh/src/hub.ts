@@ -1,5 +1,5 @@
 import { createPrivateKey, randomBytes, X509Certificate } from 'node:crypto';
-import type { Events, RemoteRequest } from '@meldeweg/bus';
+import { type Events, type RemoteRequest, WorkQueue } from '@meldeweg/bus';
 import { certificatesIn, oidsOf, Routine, type Runtime, type SiteFile, type Trust } from '@meldeweg/service';
 import { lookAtMesh, markReachable, type MeshState, readAdverts, reviseFacts } from '@meldeweg/store';
 import type { Advert } from './backbone/adverts';
@@ -199,7 +199,9 @@ export class Hub {
       this.channels.delete(site);
       void channel.stop();
     }
-    const around = { ...this.runtime, backbone: this.backbone, publication: this.publication };
+    const { runtime, backbone, publication } = this;
+    const [receipts, inReach] = [new WorkQueue(runtime.bus, 'receipt'), () => [...this.atlas.routes.keys()]];
+    const around = { ...runtime, backbone, publication, receipts, inReach };
     for (const { site, isMirror } of sites.values()) {
       const channel = this.channels.get(site) ?? new Channel(site, isMirror, around);
       this.channels.set(site, channel);

@@ -1,8 +1,12 @@
 import type { Runtime } from '@meldeweg/service';
-import { markRefilled, oweAgain, storeAdverts, storeSites } from '@meldeweg/store';
+import { markRefilled, refill, standIn, storeAdverts, storeSites } from '@meldeweg/store';
 import type { Advert } from './backbone/adverts';
 import type { Atlas } from './backbone/atlas';
-import type { Sender } from './exchange/inbox';
+
+export interface Sender extends Advert {
+  node: string;
+  isMirror: boolean;
+}
 
 /** Keeps the database in step with the adverts: who the other sites are, and what each has to be given again. */
 export class Membership {
@@ -39,15 +43,15 @@ export class Membership {
     for (const { site, store } of this.sites.values()) {
       const isNew = this.refilled.get(site) !== store;
       if (isNew) {
-        await oweAgain(db, { to: site });
-        await oweAgain(db, { from: site });
+        await refill(db, site);
+        await standIn(db, site);
         await markRefilled(db, site, store);
         this.refilled.set(site, store);
         log.info('a site is new, or has lost its data; it is given all that waits for it', { site });
       }
       if (!mayStandIn || this.atlas.routes.has(site) || this.stoodIn.has(site)) continue;
       this.stoodIn.add(site);
-      await oweAgain(db, { from: site }).catch((error: unknown) => {
+      await standIn(db, site).catch((error: unknown) => {
         this.stoodIn.delete(site);
         throw error;
       });
@@ -72,8 +76,7 @@ export class Membership {
       .filter(({ node, isMirror }) => isMirror || node !== own?.subtrees[0]);
     const rows = senders.map(({ site, node, subtrees, isMirror }) => ({ oid: site, node, subtrees, isMirror }));
     if (JSON.stringify(rows) !== this.stored) {
-      for (const site of this.sites.keys())
-        if (!rows.some(({ oid }) => oid === site)) await oweAgain(db, { from: site });
+      for (const site of this.sites.keys()) if (!rows.some(({ oid }) => oid === site)) await standIn(db, site);
       this.refilled = await storeSites(db, rows);
       this.stored = JSON.stringify(rows);
       bus.announce('registry.changed', null);

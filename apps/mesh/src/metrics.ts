@@ -1,6 +1,9 @@
 import type { MeshStatus } from '@meldeweg/bus';
 import type { Metrics } from '@meldeweg/service';
 
+export const relayedBytes = (metrics: Metrics) =>
+  metrics.counter('mesh_relayed_bytes_total', 'Bytes passed on between other sites.');
+
 /** `read` gives nothing on a replica that stands by, which then reports none of these. */
 export function watchMesh(metrics: Metrics, read: () => Promise<MeshStatus> | undefined): void {
   const gauges = {
@@ -11,6 +14,7 @@ export function watchMesh(metrics: Metrics, read: () => Promise<MeshStatus> | un
     oldest: metrics.gauge('mesh_site_oldest_age_seconds', 'How long the oldest of those has been owed.', ['site']),
   };
   const working = metrics.gauge('mesh_working', "Whether this replica does the site's work in the mesh.");
+  relayedBytes(metrics).inc(0);
   metrics.onScrape(async () => {
     for (const gauge of Object.values(gauges)) gauge.reset();
     const status = read();

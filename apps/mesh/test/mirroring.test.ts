@@ -92,17 +92,19 @@ test('a removal outlasts a change, unless the entry is one that restricts', () =
 });
 
 test('of two changes of one field, what allows less holds', () => {
-  const [admin, client] = ['admin', 'client'].map((role) => ({ grant: { role, oids: [] } }));
-  expect(outcome('account', null, admin, client)).toEqual(client);
-  const holding = (...oids) => ({ grant: { role: 'client', oids } });
-  expect(outcome('account', holding('1.1', '1.2'), holding('1.1'), holding('1.1', '1.2', '1.3'))).toEqual(
-    holding('1.1'),
-  );
-  const role = outcome(
-    'roles',
-    null,
-    terms({ send: ['1.*'], maxPriority: 3 }),
-    terms({ send: ['1.2.*', '2.1'], maxPriority: 9 }),
-  );
-  expect(JSON.parse(role.terms)).toEqual({ send: ['1.2.*'], maxPriority: 3 });
+  const granted = (...grants) => {
+    const [one, other] = grants.map(([role, ...oids]) => ({ grant: { role, oids } }));
+    const { role, oids } = outcome('account', null, one, other).grant;
+    return [role, ...oids];
+  };
+  expect(granted(['client', '1.1'], ['client', '1.1', '1.2'])).toEqual(['client', '1.1']);
+  expect(granted(['admin'], ['client', '1.1'])).toEqual(['client']);
+  expect(granted(['tenant-admin', '1.1'], ['tenant-read-only', '1.1', '1.2'])).toEqual(['tenant-read-only', '1.1']);
+  expect(granted(['tenant-admin', '1.1'], ['read-only'])).toEqual(['tenant-read-only', '1.1']);
+  expect(granted(['admin'], ['read-only'])).toEqual(['read-only']);
+
+  const role = (send, maxPriority = 5) => ({ send, maxPriority });
+  expect(outcome('roles', null, role(['1.*'], 3), role(['1.2.*', '2.1'], 9))).toEqual(role(['1.2.*'], 3));
+  expect(outcome('roles', role(['1.1']), role(null), role(['1.2']))).toEqual(role([]));
+  expect(outcome('roles', role(['1.1']), role(null), role(['1.2']), ' default')).toEqual(role(['1.2']));
 });

@@ -41,7 +41,7 @@ export class PlatformController {
 
   @Answers('router.admit')
   async admit(arrivals: Arrival[]): Promise<Calls['router.admit']['reply']> {
-    // A refusal is final, and a kill or a withdrawn right must count.
+    // A kill or a withdrawn right must count.
     await this.directory.refresh();
     const { addresses, rights } = this.directory;
     const judge = async ({ recipients, priority, ...intent }: Arrival) => {
@@ -55,7 +55,7 @@ export class PlatformController {
       const refused = Object.fromEntries([...denials].map(([oid, denial]) => [oid, asUcriRefusal(denial).body]));
       return { priority: rights.capped(priority, { oid: intent.source }), refused };
     };
-    return Promise.all(arrivals.map(judge));
+    return Promise.all(arrivals.map((arrival) => judge(arrival).catch(() => null)));
   }
 
   /** Fills in what is missing and nothing else. */

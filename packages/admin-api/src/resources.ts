@@ -16,7 +16,16 @@ export const ParticipantInput = Section({
   id: Type.Optional(PlainOid),
   origin: Type.Optional(origin),
 });
-export const ParticipantView = Section({ ...ParticipantEntry.properties, origin, killedAt: Type.Optional(DateTime) });
+export const ParticipantView = Section({
+  ...ParticipantEntry.properties,
+  origin,
+  killedAt: Type.Optional(DateTime),
+  contested: Type.Optional(
+    Type.Array(Type.Pick(ParticipantEntry, ['rights', 'roles']), {
+      description: 'What a mirror set at the same time. It holds too, until rights or roles change.',
+    }),
+  ),
+});
 
 export const ImportReport = Section({
   dryRun: Type.Boolean(),

@@ -167,8 +167,8 @@ export interface Calls {
   'router.receive': { request: Poll[]; reply: PollOutcome[] };
   'router.commit': { request: Commit[]; reply: null[] };
   'router.receipts': { request: PartnerReceipt[]; reply: null[] };
-  /** The priority that each may have here, and why some of its recipients do not get it. */
-  'router.admit': { request: Arrival[]; reply: { priority: number; refused: Record<string, ErrorBody> }[] };
+  /** The priority that each may have here, and why some of its recipients do not get it. Null if the policy service fails. */
+  'router.admit': { request: Arrival[]; reply: ({ priority: number; refused: Record<string, ErrorBody> } | null)[] };
   /** Whether a mirror can be reached; for `true`, whether one has all that has been stored so far. */
   'mesh.mirrored': { request: boolean; reply: boolean };
   'mesh.ask': { request: RemoteRequest; reply: { answer?: Group } | VidalRefusal };

@@ -126,8 +126,8 @@ BEGIN
         bytes[box] := bytes[box] - first.size;
       ELSIF first.digest <> p.digest THEN
         outcome := 'taken';
-      ELSIF first.mailbox <> p.mailbox THEN
-        -- The route has changed since the first copy, which has to end first.
+      ELSIF first.mailbox <> p.mailbox AND (p.away IS NULL OR first.mailbox LIKE 'partner:%') THEN
+        -- The route has changed since the first copy, which has to end first. A node of the mesh can be owed it beside.
         outcome := 'full';
       ELSE
         outcome := 'repeat';

@@ -53,13 +53,15 @@ ALTER TABLE follow ADD node text;
 -- has ended, and `receipt_id` lets mirrors write the same receipt.
 ALTER TABLE message ADD away text, ADD taken_from text, ADD attempt integer NOT NULL DEFAULT 1, ADD receipt_id uuid;
 
--- A site is owed this message.
+-- A site is owed this message. If it has declined it, it is offered again from `not_before`; `refusal` is its cause, if it gave one.
 CREATE TABLE mesh_due (
   id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
   site text COLLATE "C" NOT NULL,
   message bigint NOT NULL,
   priority smallint NOT NULL,
-  owed_at timestamptz NOT NULL DEFAULT now()
+  owed_at timestamptz NOT NULL DEFAULT now(),
+  not_before timestamptz,
+  refusal text
 ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 10000, vacuum_truncate = false);
 
 CREATE INDEX mesh_due_order ON mesh_due (site, priority DESC, message);
@@ -111,17 +113,22 @@ BEGIN
   WHERE (is_mirror OR node = away) AND oid IS DISTINCT FROM current_setting('meldeweg.reporter', true);
 END $$;
 
--- Takes the endings that the site `reporter` tells of, or with none, this site's refusals of what the node `away` sent.
--- Each ends its message here, if that is in `mailbox`; if it has yet to come, it will not be stored. Returns outbox ids.
-CREATE FUNCTION take_endings(mailboxes text[], endings json, reporter text, away text) RETURNS SETOF bigint
+-- Takes the endings that the site `reporter` tells of. Each ends its message here; if that has yet to come to `mailbox`, it
+-- will not be stored. One without a `mailbox` concerns a subtree that is not the reporter's today, and counts only for a
+-- message that went to its node `its_node`, or came from there. Returns outbox ids.
+CREATE FUNCTION take_endings(endings json, reporter text, its_node text) RETURNS SETOF bigint
 LANGUAGE plpgsql SET enable_seqscan = off SET jit = off SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
   r record;
-  e mesh_ending;
-  waiting bigint;
+  waiting record;
   moment timestamptz;
+  mailboxes text[] := ARRAY(
+    SELECT DISTINCT box FROM json_to_recordset(endings) given (mailbox text, "messageId" text, source text),
+    unnest(ARRAY[mailbox, (SELECT m.mailbox FROM message m WHERE message_id = "messageId" AND m.source = given.source)]) box
+    WHERE box NOT LIKE 'partner:%'
+  );
 BEGIN
-  PERFORM open_mailboxes(mailboxes), set_config('meldeweg.reporter', coalesce(reporter, ''), true);
+  PERFORM open_mailboxes(mailboxes), set_config('meldeweg.reporter', reporter, true);
   moment := clock_timestamp();
   FOR r IN
     SELECT * FROM json_to_recordset(endings) given (
@@ -129,27 +136,41 @@ BEGIN
       "keepSeconds" float8
     )
   LOOP
-    SELECT id INTO waiting FROM message
-    WHERE message_id = r."messageId" AND source = r.source AND digest = r.digest AND mailbox = r.mailbox
-      AND coalesce(destination, mailbox) = r.recipient AND attempt <= r.attempt;
-    -- A refusal here concerns a copy that arrives. One that was let in before goes on waiting.
-    CONTINUE WHEN waiting IS NOT NULL AND reporter IS NULL;
-    IF waiting IS NOT NULL THEN
-      RETURN QUERY SELECT end_messages(r.mailbox, ARRAY[waiting], moment, r.ending, r.cause);
+    SELECT id, mailbox INTO waiting FROM message
+    WHERE message_id = r."messageId" AND source = r.source AND digest = r.digest AND coalesce(destination, mailbox) = r.recipient
+      AND attempt <= r.attempt AND (r.mailbox IS NOT NULL OR away = its_node);
+    IF waiting.mailbox = ANY (mailboxes) THEN
+      RETURN QUERY SELECT end_messages(waiting.mailbox, ARRAY[waiting.id], moment, r.ending, r.cause);
     END IF;
+    INSERT INTO mesh_ending AS known
+    SELECT r."messageId", r.source, r.digest, r.recipient, r.attempt, r.ending, r.cause, moment + r."keepSeconds" * interval '1 second'
+    WHERE r.mailbox IS NOT NULL
+    ON CONFLICT (message_id, source, digest, recipient) DO UPDATE
+    SET attempt = r.attempt, ending = r.ending, cause = r.cause, keep_until = excluded.keep_until WHERE known.attempt < r.attempt;
+  END LOOP;
+END $$;
 
-    SELECT * INTO e FROM mesh_ending
-    WHERE (message_id, source, digest, recipient) = (r."messageId", r.source, r.digest, r.recipient) AND attempt >= r.attempt;
-    CONTINUE WHEN FOUND AND reporter IS NOT NULL;
-    IF NOT FOUND THEN
-      e := (r."messageId", r.source, r.digest, r.recipient, r.attempt, r.ending, r.cause, moment + r."keepSeconds" * interval '1 second');
-    END IF;
-    IF reporter IS NULL THEN
-      PERFORM note_ending(e, away);
-    ELSE
-      INSERT INTO mesh_ending SELECT e.* ON CONFLICT (message_id, source, digest, recipient) DO UPDATE
-      SET attempt = e.attempt, ending = e.ending, cause = e.cause, keep_until = e.keep_until;
-    END IF;
+-- The site `decliner` has not taken these copies, which are rows of `mesh_due`. It may only be behind its mirrors, so a message
+-- ends as refused once all sites of its node have refused it. Those not `in_reach` are waited for only if nobody would be
+-- told. Returns outbox ids.
+CREATE FUNCTION decline_copies(decliner text, declined json, in_reach text[]) RETURNS SETOF bigint
+LANGUAGE plpgsql SET enable_seqscan = off SET jit = off SET plan_cache_mode = force_generic_plan AS $$
+DECLARE
+  its_node text := (SELECT node FROM mesh_site WHERE oid = decliner);
+  box text := 'mesh:' || its_node;
+  r record;
+BEGIN
+  PERFORM lock_mailboxes(ARRAY[box]);
+  FOR r IN SELECT * FROM json_to_recordset(declined) given (id bigint, cause text, message bigint) LOOP
+    UPDATE mesh_due SET refusal = r.cause, not_before = now() + least(greatest((now() - owed_at) / 4, '1 s'), '1 min')
+    WHERE id = (SELECT id FROM mesh_due WHERE id = r.id FOR UPDATE SKIP LOCKED) RETURNING message INTO r.message;
+    RETURN QUERY SELECT end_messages(box, ARRAY[m.id], clock_timestamp(), 'refused', r.cause) FROM message m
+    WHERE m.id = r.message AND m.mailbox = box AND r.cause IS NOT NULL AND NOT EXISTS (
+      SELECT FROM mesh_site s WHERE s.node = its_node AND NOT EXISTS (
+        SELECT FROM mesh_due d WHERE d.message = m.id AND d.site = s.oid COLLATE "C"
+          AND (d.refusal IS NOT NULL OR (m.ack <> 'NONE' AND s.oid <> ALL (in_reach)))
+      )
+    );
   END LOOP;
 END $$;
 

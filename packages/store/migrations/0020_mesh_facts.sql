@@ -13,8 +13,10 @@ CREATE TABLE mesh_fact (
 
 CREATE SEQUENCE mesh_fact_seq;
 
--- Members that have come before their group.
-CREATE INDEX mesh_fact_pending ON mesh_fact (key) WHERE kind = 'member' AND value IS NOT NULL AND applied IS NULL;
+-- Members that have come before their group, and entries that one of the site file stands in the way of.
+CREATE INDEX mesh_fact_pending ON mesh_fact (kind, key) WHERE value IS NOT NULL AND applied IS NULL;
+-- Removals stay for good, and are left out of the search for changes.
+CREATE INDEX mesh_fact_applied ON mesh_fact (kind, key) WHERE applied IS NOT NULL;
 
 -- Rises with each change of the tables below that the registry's revision does not cover. A sequence locks nothing.
 CREATE SEQUENCE endpoint_change;
@@ -41,7 +43,10 @@ CREATE FUNCTION fact_rows() RETURNS TABLE (kind text, key text, value jsonb) LAN
     'secret', jsonb_build_array(secret_hash, previous_hash, round(extract(epoch FROM previous_until) * 1000))
   ) FROM account WHERE origin = 'api'
   UNION ALL
-  SELECT kind, key, jsonb_build_object('terms', terms) FROM rule WHERE terms NOT LIKE '%"origin":"file"%'
+  SELECT kind, key, CASE kind WHEN 'roles' THEN jsonb_build_object(
+    'terms', (terms::jsonb - '{send,receive,maxPriority}'::text[])::text,
+    'send', terms::jsonb -> 'send', 'receive', terms::jsonb -> 'receive', 'maxPriority', terms::jsonb -> 'maxPriority'
+  ) ELSE jsonb_build_object('terms', terms) END FROM rule WHERE terms NOT LIKE '%"origin":"file"%'
   UNION ALL
   SELECT 'app', name, jsonb_build_object('schema', schema) FROM app_schema
   UNION ALL
@@ -112,7 +117,8 @@ BEGIN
       IF its_kind = 'kills' THEN
         PERFORM kill_endpoint(its_key, ((v ->> 'terms')::json ->> 'below')::boolean);
       END IF;
-      INSERT INTO rule AS r VALUES (its_kind, its_key, v ->> 'terms')
+      INSERT INTO rule AS r VALUES (its_kind, its_key, CASE its_kind
+        WHEN 'roles' THEN ((v ->> 'terms')::jsonb || jsonb_strip_nulls(v - 'terms'))::text ELSE v ->> 'terms' END)
       ON CONFLICT (kind, key) DO UPDATE SET terms = excluded.terms WHERE r.terms NOT LIKE '%"origin":"file"%';
   END CASE;
   RETURN FOUND;

@@ -34,17 +34,10 @@ export { filledMailboxes, filledMailboxesBelow } from './mailboxes/filled';
 export { type HandedOut, handOut } from './mailboxes/hand-out';
 
 export { type Fact, FACT_KINDS, factsAfter, factsCursor, type Fields, type KnownFact, reviseFacts } from './mesh/facts';
-export { takeCopies, takeEndings } from './mesh/incoming';
+export { areKnown, takeCopies, takeEndings } from './mesh/incoming';
 export { type Listed, listingDigests, type NodeListing, ownFollows, storeNodeListing } from './mesh/listings';
-export {
-  markRefilled,
-  type MeshCopy,
-  type MeshEnding,
-  oweAgain,
-  type Owing,
-  readOwing,
-  settleOwing,
-} from './mesh/outgoing';
+export { declineCopies, type MeshCopy, type MeshEnding, type Owing, readOwing, settleOwing } from './mesh/outgoing';
+export { markRefilled, refill, standIn } from './mesh/refill';
 export {
   type Backlog,
   markReachable,

@@ -40,14 +40,12 @@ export class Atlas {
   }
 
   get stamps(): Record<string, string> {
-    return Object.fromEntries([...this.adverts].map(([site, advert]) => [site, stampOf(advert)]));
+    return Object.fromEntries(this.trusted.map((advert) => [advert.site, stampOf(advert)]));
   }
 
   /** Those that a neighbour with these stamps lacks. */
   newerThan(stamps: Record<string, string>): string[] {
-    return [...this.adverts]
-      .filter(([site, advert]) => stampOf(advert) > (stamps[site] ?? ''))
-      .map(([, { text }]) => text);
+    return this.trusted.filter((advert) => stampOf(advert) > (stamps[advert.site] ?? '')).map(({ text }) => text);
   }
 
   /** Signs a new advert, if these differ from what the site last said. Callers take turns. */
@@ -70,7 +68,9 @@ export class Atlas {
       const distrust = (await this.self.trust.judge(advert.chain))?.cause;
       if (distrust && !isStored) throw new Error(`the certificate of ${advert.site} ${distrust}`);
       const known = this.adverts.get(advert.site);
-      if (this.self.without.includes(advert.site) || (known && stampOf(known) >= stampOf(advert))) return;
+      // A site that was rebuilt under a new certificate cannot outbid what it said under the old one.
+      const isOutdated = known && stampOf(known) >= stampOf(advert) && !this.distrusted.has(known.site);
+      if (this.self.without.includes(advert.site) || isOutdated) return;
       if (advert.site === this.self.site) return this.outbid(advert);
       if (!known && this.adverts.size >= MAX_SITES) throw new Error(`a mesh has ${MAX_SITES} sites at most`);
       this.adverts.set(advert.site, advert);
@@ -83,12 +83,16 @@ export class Atlas {
 
   /** A certificate can expire, or be revoked, while its site says nothing new. */
   async judgeAgain(): Promise<void> {
-    for (const { site, chain } of this.members) {
-      const distrust = (await this.self.trust.judge(chain))?.cause;
-      if (distrust === this.distrusted.get(site)) continue;
+    for (const [site, advert] of [...this.adverts].filter(([oid]) => oid !== this.self.site)) {
+      const distrust = (await this.self.trust.judge(advert.chain))?.cause;
+      if (distrust === this.distrusted.get(site) || advert !== this.adverts.get(site)) continue;
       this.judged(site, distrust);
       this.changed();
     }
+  }
+
+  private get trusted(): Advert[] {
+    return [...this.adverts.values()].filter(({ site }) => !this.distrusted.has(site));
   }
 
   /** An earlier run of this site has said more than this one knows, as before a rebuild. */
@@ -105,7 +109,7 @@ export class Atlas {
   }
 
   private changed(): void {
-    const usable = [...this.adverts.values()].filter(({ site, hasLeft }) => !hasLeft && !this.distrusted.has(site));
+    const usable = this.trusted.filter(({ hasLeft }) => !hasLeft);
     this.routes = routesFrom(this.self.site, new Map(usable.map(({ site, links }) => [site, links])));
     this.onChange();
   }

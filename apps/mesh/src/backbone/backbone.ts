@@ -1,6 +1,7 @@
 import { UnavailableError } from '@meldeweg/bus';
 import type { Log, Metrics } from '@meldeweg/service';
 import { Type } from '@sinclair/typebox';
+import { relayedBytes } from '../metrics';
 import { checked } from '../shapes';
 import type { Advert } from './adverts';
 import type { Atlas } from './atlas';
@@ -47,7 +48,7 @@ export class Backbone {
       onCall(from: Advert, call: string, content: unknown): Promise<unknown>;
     },
   ) {
-    this.relayed = runtime.metrics.counter('mesh_relayed_bytes_total', 'Bytes passed on between other sites.');
+    this.relayed = relayedBytes(runtime.metrics);
     const linkTo = (neighbour: string) =>
       new Link(neighbour, server, atlas, runtime.log, {
         onChange: () => listener.onLinks(),

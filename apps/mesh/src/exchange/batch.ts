@@ -35,6 +35,12 @@ const Ending = Type.Object({
   keepSeconds: Type.Number({ minimum: 0, maximum: 2 * MAX_LIFETIME_SECONDS }),
 });
 
+export const Cause = Type.Object({
+  code: Type.Integer({ minimum: 0, maximum: 999 }),
+  reason: Type.String({ maxLength: 200 }),
+  message: Optional(Type.String({ maxLength: 2000 })),
+});
+
 export const SECTIONS = ['self', 'participants', 'groups', 'follows'] as const;
 export type SectionName = (typeof SECTIONS)[number];
 
@@ -61,5 +67,7 @@ export const Holdings = Type.Object({
   factsSeq: Count,
   digests: Type.Record(Type.String(), Word),
   isFilling: Type.Boolean(),
+  /** The copies that it has not taken, by their place in the batch. Without a cause, it could not decide. */
+  declined: Type.Array(Type.Object({ index: Type.Integer(), cause: Optional(Cause) })),
 });
 export type Holdings = Static<typeof Holdings>;

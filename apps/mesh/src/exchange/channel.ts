@@ -1,6 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { WorkQueue } from '@meldeweg/bus';
 import { type Log, Routine } from '@meldeweg/service';
-import { type Database, factsAfter, readOwing, settleOwing } from '@meldeweg/store';
+import {
+  type Database,
+  declineCopies,
+  factsAfter,
+  type Owing,
+  plainCause,
+  readOwing,
+  settleOwing,
+} from '@meldeweg/store';
 import type { Backbone } from '../backbone/backbone';
 import { checked } from '../shapes';
 import { type Batch, Holdings } from './batch';
@@ -8,6 +17,14 @@ import type { Publication } from './publication';
 
 const PAUSE_MS = 250;
 const MAX_PASSING = 100;
+const NOTHING_YET: Owing = {
+  copies: [],
+  bodies: {},
+  endings: [],
+  offers: [],
+  rows: { due: [], reports: [] },
+  isAll: false,
+};
 
 type Passing = NonNullable<Batch['passing']>[number];
 
@@ -16,6 +33,8 @@ interface Surroundings {
   log: Log;
   backbone: Backbone;
   publication: Publication;
+  receipts: WorkQueue;
+  inReach(): string[];
 }
 
 /**
@@ -94,14 +113,17 @@ export class Channel {
     const { db, publication } = this.around;
     const holdings = (this.holdings ??= await this.call({}));
     const waiters = [...this.waiters];
-    const { rows, isAll, ...owed } = await readOwing(db, this.site);
+    const owing = await readOwing(db, this.site);
     const facts = this.isMirror ? await factsAfter(db, holdings.factsSeq) : undefined;
+    // A mirror that lacks a revival would end a message for that endpoint.
+    const { rows, offers, isAll, ...owed } = facts?.isAll === false ? NOTHING_YET : owing;
     const sections = [...publication.sections.values()].filter(
       ({ name, digest }) => digest !== holdings.digests[name] && (name === 'self' || !this.isMirror),
     );
     // Even none are news once: they tell a new mirror that it has all.
     const hasFacts = facts && (facts.list.length > 0 || !this.hasAllFacts);
     const passing = this.passing.splice(0);
+    let declined: (Owing['offers'][number] & { cause?: string })[] = [];
 
     if (hasFacts || sections.length + passing.length + owed.copies.length + owed.endings.length > 0) {
       const answer = await this.call({ ...owed, sections, passing, facts: hasFacts ? facts : undefined });
@@ -109,10 +131,23 @@ export class Channel {
       for (const { name, digest } of sections) holdings.digests[name] = digest;
       this.hasAllFacts = holdings === this.holdings && (facts?.isAll ?? true);
       if (answer.isFilling) return sleep(4 * PAUSE_MS, rows.due.length + rows.reports.length > 0);
+      declined = answer.declined.flatMap(({ index, cause }) =>
+        offers[index] ? { ...offers[index], cause: cause && plainCause(cause) } : [],
+      );
     }
-    await settleOwing(db, this.site, rows);
+    const kept = new Set(declined.map(({ id }) => id));
+    await settleOwing(db, this.site, { ...rows, due: rows.due.filter((id) => !kept.has(id)) });
+    // While it can decide on none, they keep their order. Otherwise those that it cannot make way.
+    if (
+      declined.length > 0 &&
+      declined.length === offers.length &&
+      declined.every(({ cause, isRepeated }) => !cause && !isRepeated)
+    )
+      return sleep(PAUSE_MS, true);
+    this.around.receipts.publish(await declineCopies(db, this.site, declined, this.around.inReach()));
+    if (declined.some(({ isRepeated }) => !isRepeated)) this.settle(this.waiters, false);
     if (isAll) this.settle(waiters, true);
-    return !isAll || facts?.isAll === false;
+    return !isAll;
   }
 
   private async call(batch: Batch): Promise<Holdings> {

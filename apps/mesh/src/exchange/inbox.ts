@@ -1,12 +1,11 @@
 import { WorkQueue } from '@meldeweg/bus';
-import { type ErrorBody, ErrorCode, parseJson, UcriError, type VidalEnvelope } from '@meldeweg/protocol';
+import { ErrorCode, parseJson, UcriError, type VidalEnvelope } from '@meldeweg/protocol';
 import type { Runtime } from '@meldeweg/service';
 import {
   FACT_KINDS,
   factsCursor,
   listingDigests,
   markFilled,
-  type MeshCopy,
   type MeshEnding,
   nodeBoxOf,
   plainCause,
@@ -14,26 +13,14 @@ import {
   takeCopies,
   takeEndings,
 } from '@meldeweg/store';
-import { Type } from '@sinclair/typebox';
-import type { Advert } from '../backbone/adverts';
+import type { Sender } from '../membership';
 import { revise } from '../mirroring/revision';
 import { fits } from '../shapes';
 import { Admission, type Admitted } from './admission';
-import type { Batch, Holdings } from './batch';
+import { type Batch, Cause, type Holdings } from './batch';
 import { takeSection } from './sections';
 
-/** How long after its deadline a refusal is remembered. */
-const MARGIN_SECONDS = 600;
-const Cause = Type.Object({
-  code: Type.Integer({ minimum: 0, maximum: 999 }),
-  reason: Type.String({ maxLength: 200 }),
-  message: Type.Optional(Type.String({ maxLength: 2000 })),
-});
-
-export interface Sender extends Advert {
-  node: string;
-  isMirror: boolean;
-}
+const CLASH = new UcriError(ErrorCode.invalidRequest, 'messageId belongs to a waiting message with other content').body;
 
 /** Commits what another site hands over. Only the answer tells that site that it need not hand it over again. */
 export class Inbox {
@@ -50,7 +37,7 @@ export class Inbox {
     const { db, bus, directory } = this.runtime;
     // First, for messages may concern what is new in them.
     const changes = [await this.takeFacts(from, batch)];
-    for (const section of batch.sections ?? []) changes.push(await takeSection(db, from, from.isMirror, section));
+    for (const section of batch.sections ?? []) changes.push(await takeSection(db, directory.addresses, from, section));
     if (changes.includes(true)) {
       bus.announce('registry.changed', null);
       await directory.refresh();
@@ -58,20 +45,21 @@ export class Inbox {
 
     // Without its registry it would refuse messages that its mirror takes.
     const isFilling = directory.isFilling && !from.isMirror;
+    let declined: Holdings['declined'] = [];
     if (!isFilling) {
       this.receipts.publish(
         await takeEndings(
           db,
-          { reporter: from.site },
-          (batch.endings ?? []).flatMap((one) => this.placed(from, one)),
+          from,
+          (batch.endings ?? []).map((one) => this.placed(from, one)),
         ),
       );
-      await this.takeCopies(from, batch);
+      declined = await this.takeCopies(from, batch);
       await this.takePassing(from, batch);
     }
     const factsSeq = from.isMirror ? await factsCursor(db, from.site, from.store) : '0';
     const isProbe = Object.keys(batch).length === 0;
-    return { factsSeq, digests: isProbe ? await listingDigests(db, from.node) : {}, isFilling };
+    return { factsSeq, digests: isProbe ? await listingDigests(db, from.node) : {}, isFilling, declined };
   }
 
   private async takeFacts({ site, store, isMirror }: Sender, { facts }: Batch): Promise<boolean> {
@@ -85,54 +73,47 @@ export class Inbox {
   }
 
   /** With the mailbox that its message has here. Another node can only tell of what it has sent or been sent. */
-  private placed({ node, isMirror }: Sender, ending: MeshEnding): (MeshEnding & { mailbox: string })[] {
+  private placed({ node, isMirror }: Sender, ending: MeshEnding): MeshEnding & { mailbox?: string } {
     const { addresses } = this.runtime.directory;
     const away = addresses.awayOf(ending.recipient);
-    if (!isMirror && away !== node && addresses.nodeOf(ending.source) !== node) return [];
+    const isItsOwn = isMirror || away === node || addresses.nodeOf(ending.source) === node;
+    const mailbox = away === undefined ? ending.recipient : nodeBoxOf(away);
     const parsed = parseJson(ending.cause ?? '');
     const cause = 'value' in parsed && fits(Cause, parsed.value) ? plainCause(parsed.value) : undefined;
-    return [{ ...ending, cause, mailbox: away === undefined ? ending.recipient : nodeBoxOf(away) }];
+    return { ...ending, cause, mailbox: isItsOwn ? mailbox : undefined };
   }
 
-  private async takeCopies(from: Sender, { copies: given = [], bodies: givenBodies = {} }: Batch): Promise<void> {
-    const { db, bus, directory, log } = this.runtime;
-    if (given.length === 0) return;
-    const { copies, bodies, refused }: Admitted = from.isMirror
-      ? { copies: given, bodies: givenBodies as Record<string, VidalEnvelope>, refused: [] }
-      : await new Admission(from.node, directory.addresses, bus).ofCopies(given, givenBodies);
+  private async takeCopies(from: Sender, { copies: given = [], bodies: givenBodies = {} }: Batch) {
+    const { db, bus, log } = this.runtime;
+    if (given.length === 0) return [];
+    const { copies, bodies, declined }: Admitted = from.isMirror
+      ? {
+          copies: given.map((copy, index) => ({ ...copy, index })),
+          bodies: givenBodies as Record<string, VidalEnvelope>,
+          declined: [],
+        }
+      : await new Admission(from.node, this.runtime).ofCopies(given, givenBodies);
     const { filled, clashing, receipts } = await takeCopies(db, from.site, copies, bodies);
     bus.announceFilled(filled);
     this.receipts.publish(receipts);
-    // A mirror has it still, and hands it out itself.
-    if (from.isMirror) return;
 
-    const clash = new UcriError(ErrorCode.invalidRequest, 'messageId belongs to a waiting message with other content')
-      .body;
-    const refusals = [...refused, ...clashing.map((copy) => ({ copy, cause: clash }))];
-    if (refusals[0])
-      log.trouble("another site's message is refused", undefined, {
+    declined.push(...clashing.flatMap((place) => copies[place] ?? []).map(({ index }) => ({ index, cause: CLASH })));
+    const [first] = declined;
+    if (first)
+      log.trouble("another site's message is not taken", undefined, {
         site: from.site,
-        cause: refusals[0].cause.message,
+        cause: first.cause?.message ?? 'the policy service gives no decision',
       });
-    await takeEndings(
-      db,
-      { refusedNode: from.node },
-      refusals.map(({ copy, cause }) => refusalOf(copy, cause)),
-    );
+    return declined.map(({ index, cause }) => ({
+      index,
+      cause: cause && { ...cause, message: cause.message?.slice(0, 2000) },
+    }));
   }
 
   private async takePassing({ node, isMirror }: Sender, { passing = [] }: Batch): Promise<void> {
-    const { bus, directory } = this.runtime;
     for (const { envelope, recipients: named } of passing) {
-      const recipients = isMirror
-        ? named
-        : await new Admission(node, directory.addresses, bus).ofPassing(envelope, named);
-      bus.announcePassing({ recipients, envelope, isFromMesh: true });
+      const recipients = isMirror ? named : await new Admission(node, this.runtime).ofPassing(envelope, named);
+      this.runtime.bus.announcePassing({ recipients, envelope, isFromMesh: true });
     }
   }
-}
-
-function refusalOf({ source, messageId, digest, recipient, attempt, seconds }: MeshCopy, cause: ErrorBody) {
-  const outcome = { ending: 'refused' as const, cause: plainCause(cause), keepSeconds: seconds + MARGIN_SECONDS };
-  return { source, messageId, digest, recipient, attempt, mailbox: recipient, ...outcome };
 }

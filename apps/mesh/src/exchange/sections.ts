@@ -1,21 +1,12 @@
 // Takes in what another site publishes. Whatever lies outside its subtrees is dropped: no site speaks for another's.
-import {
-  EncryptionKey,
-  Group,
-  isOid,
-  isWithin,
-  Line,
-  Participant,
-  PlainOid,
-  Tag,
-  TRANSPORT_APP,
-} from '@meldeweg/protocol';
-import { quotaKeys } from '@meldeweg/service';
+import { EncryptionKey, Group, isOid, Line, Participant, PlainOid, Tag, TRANSPORT_APP } from '@meldeweg/protocol';
+import { type AddressBook, quotaKeys } from '@meldeweg/service';
 import { type Database, storeNodeListing, storeSelf } from '@meldeweg/store';
 import { type Static, type TSchema, Type } from '@sinclair/typebox';
-import type { Advert } from '../backbone/adverts';
+
 import { checked, fits } from '../shapes';
 import type { Batch } from './batch';
+import type { Sender } from '../membership';
 
 const Self = Type.Object({ entry: Participant, online: Type.Array(PlainOid) });
 const Listed = Type.Object({
@@ -27,18 +18,17 @@ const Listed = Type.Object({
 const ListedGroup = Type.Object({ ...Group.properties, name: Line(200), purpose: Type.Optional(Line(1000)) });
 const Follow = Type.Object({ tag: Tag, oid: PlainOid });
 
-/** Returns whether the registry has changed. `isMirror`: its node's listing is this site's own. */
+/** Returns whether the registry has changed. A mirror's listing is this site's own. */
 export async function takeSection(
   db: Database,
-  { site, subtrees }: Advert,
-  isMirror: boolean,
+  addresses: AddressBook,
+  { site, node, isMirror }: Sender,
   { name, digest, content }: NonNullable<Batch['sections']>[number],
 ): Promise<boolean> {
-  const [node = ''] = subtrees;
   const own = <Schema extends TSchema>(schema: Schema, oidOf: (item: Static<Schema>) => string) =>
     (Array.isArray(content) ? (content as unknown[]) : [])
       .filter((item) => fits(schema, item))
-      .filter((item) => isOid(oidOf(item)) && subtrees.some((root) => isWithin(oidOf(item), root)));
+      .filter((item) => isOid(oidOf(item)) && addresses.nodeOf(oidOf(item)) === node);
 
   if (name === 'self') {
     const { entry, online } = checked(Self, content);

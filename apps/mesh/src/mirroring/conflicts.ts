@@ -1,13 +1,15 @@
 // What an entry comes to when mirrors have changed one field of it without knowing of each other: whatever allows less.
 import { matchesPattern, type Rights, wildcardRoot } from '@meldeweg/protocol';
-import type { AccountTerms, EndpointTerms, Fields, Kill, RoleRule, TagRule, Tenant } from '@meldeweg/store';
+import type { AccountTerms, EndpointTerms, Fields, Kill, TagRule, Tenant } from '@meldeweg/store';
 import type { State } from './versions';
 
 type Narrow<Value> = (a: Value, b: Value) => Value;
 
+const isDefaultRole = (key: string) => key.endsWith(' default');
+
 /** To remove one of these is to allow more, so here a change outlasts a removal. Elsewhere the removal wins. */
 function restricts(kind: string, key: string): boolean {
-  return ['kills', 'tags', 'tenants'].includes(kind) || (kind === 'roles' && key.endsWith(' default'));
+  return ['kills', 'tags', 'tenants'].includes(kind) || (kind === 'roles' && isDefaultRole(key));
 }
 
 /** A field without a rule below takes the first of its versions, which are in the same order everywhere. */
@@ -16,7 +18,8 @@ export function resolve(kind: string, key: string, state: State): Fields | null 
   for (const [name, versions] of Object.entries(state)) {
     const values = versions.filter((version) => 'value' in version).map(({ value }) => value);
     if (values.length === 0 || (values.length < versions.length && !restricts(kind, key))) return null;
-    const narrow = (NARROW[kind]?.[name] ?? ((first) => first)) as Narrow<unknown>;
+    const rules = NARROW[kind === 'roles' && isDefaultRole(key) ? 'defaultRole' : kind];
+    const narrow = (rules?.[name] ?? ((first) => first)) as Narrow<unknown>;
     fields[name] = values.reduce((a, b) => narrow(a, b));
   }
   return Object.keys(fields).length > 0 ? fields : null;
@@ -56,8 +59,25 @@ const lowest = asJson<Record<string, number>>((a, b) =>
   Object.fromEntries(Object.entries({ ...a, ...b }).map(([name, limit]) => [name, Math.min(limit, a[name] ?? limit)])),
 );
 
-/** From the least to the most that an account can be allowed. */
-const ROLES = ['client', 'peer', 'tenant-read-only', 'tenant-admin', 'read-only', 'admin'];
+/** A role that names no right leaves it to the others, and only the default role leaves it unlimited. */
+function roleRights(unnamed: { patterns: string[]; maxPriority: number }) {
+  const narrowed =
+    <Value>(instead: Value, narrow: Narrow<Value>): Narrow<Value | null> =>
+    (a, b) =>
+      a === b ? a : narrow(a ?? instead, b ?? instead);
+  const patterns = narrowed(unnamed.patterns, commonPatterns);
+  return { send: patterns, receive: patterns, maxPriority: narrowed(unnamed.maxPriority, Math.min) };
+}
+
+const commonGrant: Narrow<{ role: string; oids: string[] }> = (a, b) => {
+  if (a.role === b.role) return { role: a.role, oids: common(a.oids, b.oids) };
+  const ofClient = [a, b].find(({ role }) => role === 'client' || role === 'peer');
+  // It has nothing in common with any other role.
+  if (ofClient) return { role: ofClient.role, oids: [] };
+  const power = a.role.endsWith('admin') && b.role.endsWith('admin') ? 'admin' : 'read-only';
+  const [scope, other = scope] = [a, b].filter(({ role }) => role.startsWith('tenant-'));
+  return scope && other ? { role: `tenant-${power}`, oids: common(scope.oids, other.oids) } : { role: power, oids: [] };
+};
 
 const NARROW: Record<string, Record<string, Narrow<never> | ((a: never, b: never) => unknown)>> = {
   participant: {
@@ -71,16 +91,14 @@ const NARROW: Record<string, Record<string, Narrow<never> | ((a: never, b: never
   },
   account: {
     limits: lowest,
-    grant: (a: { role: string; oids: string[] }, b: typeof a) => {
-      if (a.role === b.role) return { role: a.role, oids: common(a.oids, b.oids) };
-      return ROLES.indexOf(a.role) < ROLES.indexOf(b.role) ? a : b;
-    },
+    grant: commonGrant,
     terms: asJson<AccountTerms>((a, b) => ({
       sso: JSON.stringify(a.sso) === JSON.stringify(b.sso) ? a.sso : undefined,
       certificates: common(a.certificates ?? [], b.certificates ?? []),
     })),
   },
-  roles: { terms: asJson<RoleRule>((a, b) => ({ ...a, ...commonRights(a, b) })) },
+  roles: roleRights({ patterns: [], maxPriority: 0 }),
+  defaultRole: roleRights({ patterns: ['*'], maxPriority: 9 }),
   tags: {
     terms: asJson<TagRule>((a, b) => ({
       ...a,

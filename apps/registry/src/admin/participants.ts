@@ -20,7 +20,7 @@ const viewIn =
     ...entry,
     limits,
     ...terms,
-    contested: undefined,
+
     origin,
     killedAt: kills.find(({ oid }) => oid === entry.id)?.at,
   });
@@ -57,9 +57,10 @@ export class Participants {
     const registry = await this.changes.make(by, (stored) => {
       requireChangeable(find(stored, oid), `the participant ${oid}`);
       requireFaultless(entryChecker(this.settings.site, stored, this.directory.addresses, by)(entry));
-      return { ...stored, participants: replaced(stored.participants, find(stored, oid), participant) };
+      const old = find(stored, oid);
+      return { ...stored, participants: replaced(stored.participants, old, stillContested(participant, old)) };
     });
-    return viewIn(registry)(participant);
+    return viewIn(registry)(find(registry, oid) ?? participant);
   }
 
   async deleteParticipant({ parameters: { oid }, by }: Request<'deleteParticipant'>) {
@@ -124,6 +125,15 @@ export class Participants {
     });
     return report;
   }
+}
+
+/** A change that leaves rights and roles alone must not drop what a mirror has set beside them. */
+function stillContested(next: LocalParticipant, old: LocalParticipant | undefined): LocalParticipant {
+  const grants = ({ terms }: LocalParticipant) => asJson({ rights: terms?.rights, roles: terms?.roles });
+  const { contested } = old?.terms ?? {};
+  return old && contested && isDeepStrictEqual(grants(old), grants(next))
+    ? { ...next, terms: { ...next.terms, contested } }
+    : next;
 }
 
 function missingCells(row: Row): string[] {

@@ -43,12 +43,13 @@ export function reviseFacts(
       await tx.$executeRaw`SELECT FROM site FOR NO KEY UPDATE`;
       await tx.$executeRaw`LOCK TABLE recipient_group, group_member, alias, follow IN SHARE ROW EXCLUSIVE MODE`;
       const known = await tx.$queryRaw<KnownFact[]>`
-        SELECT kind, key, state, applied::jsonb AS applied, r.value AS current
-        FROM (SELECT kind COLLATE "C", key COLLATE "C", value FROM fact_rows()) r FULL JOIN mesh_fact USING (kind, key)
-        FULL JOIN (
-          SELECT DISTINCT kind COLLATE "C", key COLLATE "C", true AS is_given FROM json_to_recordset(${names}::json) n (kind text, key text)
-        ) given USING (kind, key)
-        WHERE is_given OR r.value::text IS DISTINCT FROM applied`;
+        WITH current AS (SELECT kind COLLATE "C", key COLLATE "C", value FROM fact_rows()), wanted AS (
+          SELECT kind, key FROM current c FULL JOIN (SELECT kind, key, applied FROM mesh_fact WHERE applied IS NOT NULL) f USING (kind, key)
+          WHERE c.value::text IS DISTINCT FROM applied
+          UNION SELECT kind COLLATE "C", key COLLATE "C" FROM json_to_recordset(${names}::json) n (kind text, key text)
+        )
+        SELECT kind, key, state, applied::jsonb AS applied, c.value AS current
+        FROM wanted LEFT JOIN current c USING (kind, key) LEFT JOIN mesh_fact USING (kind, key)`;
       const revised = known.flatMap((fact) => {
         const next = revise(fact, given.get(`${fact.kind} ${fact.key}`));
         return next ? { kind: fact.kind, key: fact.key, ...next, current: fact.current } : [];
@@ -66,10 +67,12 @@ export function reviseFacts(
           ON CONFLICT (kind, key) DO UPDATE SET seq = excluded.seq, state = excluded.state, value = excluded.value, applied = excluded.applied
         )
         SELECT kind, key, value IS NULL AS gone FROM done WHERE differs AND kind = ANY (${REGISTRY_KINDS}::text[])`;
-      await tx.$executeRaw`
-        WITH pending AS MATERIALIZED (SELECT key, value FROM mesh_fact WHERE kind = 'member' AND value IS NOT NULL AND applied IS NULL)
-        UPDATE mesh_fact SET applied = value
-        WHERE kind = 'member' AND key = ANY (ARRAY(SELECT key FROM pending WHERE apply_fact('member', key, value::jsonb)))`;
+      const late = await tx.$queryRaw<typeof applied>`
+        WITH pending AS MATERIALIZED (SELECT kind, key, value FROM mesh_fact WHERE value IS NOT NULL AND applied IS NULL),
+        done AS MATERIALIZED (SELECT kind, key FROM pending WHERE apply_fact(kind, key, value::jsonb))
+        UPDATE mesh_fact f SET applied = value FROM done WHERE (f.kind, f.key) = (done.kind, done.key)
+        RETURNING f.kind, f.key, false AS gone`;
+      applied.push(...late.filter(({ kind }) => REGISTRY_KINDS.includes(kind)));
 
       if (incoming) {
         const data = { factsStore: incoming.store, factsSeq: BigInt(incoming.seq) };

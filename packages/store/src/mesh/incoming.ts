@@ -2,7 +2,7 @@ import type { VidalEnvelope } from '@meldeweg/protocol';
 import type { Database } from '../database';
 import { sealCopy } from '../mailboxes/copies';
 import { describePosting, mailboxOf, SealedParts } from '../mailboxes/enqueue';
-import type { MeshCopy, MeshEnding } from './outgoing';
+import type { CopyKey, MeshCopy, MeshEnding } from './outgoing';
 
 const addressOf = ({ isOutgoing, away, recipient }: MeshCopy) => ({
   destination: recipient,
@@ -11,14 +11,14 @@ const addressOf = ({ isOutgoing, away, recipient }: MeshCopy) => ({
 
 /**
  * Stores copies that the site `from` hands over, whatever the quotas say: those were checked where they were accepted.
- * `clashing` are those whose id belongs to another waiting message here.
+ * `clashing` are the places of those whose id belongs to another waiting message here.
  */
 export async function takeCopies(
   db: Database,
   from: string,
   copies: MeshCopy[],
   bodies: Record<string, VidalEnvelope>,
-): Promise<{ filled: string[]; clashing: MeshCopy[]; receipts: string[] }> {
+): Promise<{ filled: string[]; clashing: number[]; receipts: string[] }> {
   const filled = [...new Set(copies.map((copy) => mailboxOf(addressOf(copy))))];
   if (copies.length === 0) return { filled, clashing: [], receipts: [] };
   const rows = await db.querySealed<{ place: number; outcome: string; receipts: string[] | null }>(
@@ -46,23 +46,46 @@ export async function takeCopies(
   );
   return {
     filled,
-    clashing: rows.flatMap(({ place, outcome }) => (['taken', 'full'].includes(outcome) && copies[place - 1]) || []),
+    clashing: rows.flatMap(({ place, outcome }) => (outcome === 'taken' ? place - 1 : [])),
     receipts: rows.flatMap(({ receipts }) => receipts ?? []),
   };
 }
 
-/** Either a site tells of endings, or this one refuses what a node has sent. Returns the outbox ids of receipts. */
+/** For each copy, whether it waits here or has ended. */
+export async function areKnown(db: Database, copies: CopyKey[]): Promise<boolean[]> {
+  if (copies.length === 0) return [];
+  const keys = copies.map(({ messageId, source, digest, recipient, attempt }, place) => ({
+    place,
+    messageId,
+    source,
+    digest,
+    recipient,
+    attempt,
+  }));
+  const rows = await db.query<{ known: boolean }>(
+    'known-copies',
+    `SELECT coalesce(
+       (SELECT true FROM message m WHERE (message_id, m.source, m.digest, mailbox) = ("messageId", k.source, k.digest, k.recipient)),
+       (SELECT e.attempt >= k.attempt FROM mesh_ending e WHERE (message_id, e.source, e.digest, e.recipient) = ("messageId", k.source, k.digest, k.recipient)),
+       false
+     ) AS known
+     FROM json_to_recordset($1) k (place integer, "messageId" text, source text, digest text, recipient text, attempt integer) ORDER BY place`,
+    [JSON.stringify(keys)],
+  );
+  return rows.map(({ known }) => known);
+}
+
+/** `mailbox` is where each message would be, if its reporter may speak of it. Returns the outbox ids of receipts. */
 export async function takeEndings(
   db: Database,
-  by: { reporter: string } | { refusedNode: string },
-  endings: (MeshEnding & { mailbox: string })[],
+  { site, node }: { site: string; node: string },
+  endings: (MeshEnding & { mailbox?: string })[],
 ): Promise<string[]> {
   if (endings.length === 0) return [];
-  const rows = await db.query<{ id: string }>('take-endings', 'SELECT take_endings($1, $2, $3, $4) AS id', [
-    [...new Set(endings.map(({ mailbox }) => mailbox))],
+  const rows = await db.query<{ id: string }>('take-endings', 'SELECT take_endings($1, $2, $3) AS id', [
     JSON.stringify(endings),
-    'reporter' in by ? by.reporter : null,
-    'refusedNode' in by ? by.refusedNode : null,
+    site,
+    node,
   ]);
   return rows.map(({ id }) => id);
 }

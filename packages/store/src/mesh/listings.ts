@@ -43,10 +43,13 @@ export async function storeNodeListing<Section extends keyof NodeListing>(
         await tx.follow.deleteMany({ where: { node } });
         await tx.$executeRaw`
           INSERT INTO follow (tag, oid, node) SELECT tag, oid, ${node} FROM json_to_recordset(${json}::json) given (tag text, oid text)
-          ON CONFLICT DO NOTHING`;
+          GROUP BY tag, oid ON CONFLICT (tag, oid) DO UPDATE SET node = excluded.node WHERE follow.node IS NOT NULL`;
       }
       if (section === 'groups') {
-        await tx.recipientGroup.deleteMany({ where: { node } });
+        // Also those that their subtree's former owner has listed.
+        await tx.$executeRaw`
+          DELETE FROM recipient_group
+          WHERE node = ${node} OR (node IS NOT NULL AND oid = ANY (ARRAY(SELECT oid FROM json_to_recordset(${json}::json) g (oid text))))`;
         await tx.$executeRaw`
           WITH given AS (
             SELECT * FROM json_to_recordset(${json}::json)

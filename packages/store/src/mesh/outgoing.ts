@@ -1,12 +1,10 @@
 import type { Ack, Form, VidalEnvelope } from '@meldeweg/protocol';
 import type { Database } from '../database';
 import { openMessages } from '../mailboxes/copies';
-import { awaitWriters } from './state';
 
 const COPIES_AT_ONCE = 500;
 const BYTES_AT_ONCE = 1024 * 1024;
 const REPORTS_AT_ONCE = 2000;
-const ROWS_AT_ONCE = 50_000;
 
 /** Tells one message for one recipient from all others, at every site. */
 export interface CopyKey {
@@ -47,6 +45,8 @@ export interface Owing {
   endings: MeshEnding[];
   /** For `settleOwing`. */
   rows: { due: string[]; reports: string[] };
+  /** The row of each copy, and whether the site has declined it before. */
+  offers: { id: string; isRepeated: boolean }[];
   /** Whether this is all that the site was owed when it was read. */
   isAll: boolean;
 }
@@ -56,6 +56,7 @@ interface DueRow {
   copy: Omit<MeshCopy, 'envelope'> | null;
   envelope: Buffer | null;
   available: number;
+  isRepeated: boolean;
 }
 
 /** The most urgent of what a site is owed, up to a batch. */
@@ -63,7 +64,8 @@ export async function readOwing(db: Database, site: string): Promise<Owing> {
   const due = await db.query<DueRow>(
     'mesh-due',
     `WITH head AS (
-       SELECT id AS due, priority AS rank, message FROM mesh_due WHERE site = $1 ORDER BY priority DESC, message LIMIT $2
+       SELECT id AS due, priority AS rank, message, not_before FROM mesh_due
+       WHERE site = $1 AND coalesce(not_before <= now(), true) ORDER BY priority DESC, message LIMIT $2
      ), sized AS (
        SELECT *, count(*) OVER ()::integer AS available, coalesce(octet_length(envelope)
          + CASE WHEN row_number() OVER (PARTITION BY shared_body ORDER BY rank DESC, message) = 1 THEN shared_size ELSE 0 END, 0) AS size
@@ -71,7 +73,7 @@ export async function readOwing(db: Database, site: string): Promise<Owing> {
      ), running AS (
        SELECT *, sum(size) OVER (ORDER BY rank DESC, message, due) - size AS before FROM sized
      )
-     SELECT due AS id, available, envelope, CASE WHEN id IS NOT NULL THEN json_strip_nulls(json_build_object(
+     SELECT due AS id, available, not_before IS NOT NULL AS "isRepeated", envelope, CASE WHEN id IS NOT NULL THEN json_strip_nulls(json_build_object(
        'source', source, 'messageId', message_id, 'digest', digest, 'recipient', coalesce(destination, mailbox), 'attempt', attempt,
        'isOutgoing', destination IS NOT NULL, 'away', away, 'priority', priority, 'receiptId', receipt_id, 'body', shared_body,
        -- A partner has its link, and so its receipts, with this site alone.
@@ -87,7 +89,7 @@ export async function readOwing(db: Database, site: string): Promise<Owing> {
     [site, REPORTS_AT_ONCE],
   );
 
-  const live = due.flatMap(({ copy, envelope }) => (copy && envelope ? { copy, envelope } : []));
+  const live = due.flatMap(({ copy, envelope, ...row }) => (copy && envelope ? { ...row, copy, envelope } : []));
   const opened = await openMessages(
     db,
     live.map(({ envelope }) => envelope),
@@ -117,6 +119,7 @@ export async function readOwing(db: Database, site: string): Promise<Owing> {
         keepSeconds: seconds,
       };
     }),
+    offers: live.filter((_, index) => opened[index]).map(({ id, isRepeated }) => ({ id, isRepeated })),
     rows: { due: due.map(({ id }) => id), reports: reports.map(({ id }) => id) },
     isAll: due.length === (due[0]?.available ?? 0) && due.length < COPIES_AT_ONCE && reports.length < REPORTS_AT_ONCE,
   };
@@ -135,30 +138,18 @@ export async function settleOwing(db: Database, site: string, { due, reports }: 
   );
 }
 
-/**
- * Owes waiting messages anew: `to` one site all that it is to hold, or those taken `from` one site to all the others,
- * since that site may never pass them on.
- */
-export async function oweAgain(db: Database, { to, from }: { to?: string; from?: string }): Promise<void> {
-  // Those that began before the site was known.
-  await awaitWriters(db, ['message']);
-  for (let after: string | null | undefined = '0'; after;) {
-    const rows: { last: string | null }[] = await db.query(
-      'owe-again',
-      `WITH part AS (SELECT id, mailbox, priority, taken_from FROM message WHERE id > $3 ORDER BY id LIMIT $4), owed AS (
-         INSERT INTO mesh_due (site, message, priority)
-         SELECT s.oid, id, priority FROM part, mesh_site s
-         WHERE ((is_mirror AND mailbox NOT LIKE 'partner:%') OR mailbox = 'mesh:' || node)
-           AND (s.oid = $1 OR (taken_from = $2 AND s.oid <> $2))
-           AND NOT EXISTS (SELECT FROM mesh_due d WHERE $1 IS NULL AND d.message = part.id AND d.site = s.oid)
-       )
-       SELECT max(id) AS last FROM part`,
-      [to ?? null, from ?? null, after, ROWS_AT_ONCE],
-    );
-    after = rows[0]?.last;
-  }
-}
-
-export async function markRefilled({ prisma }: Database, oid: string, store: string): Promise<void> {
-  await prisma.meshSite.updateMany({ where: { oid }, data: { store } });
+/** The site has not taken these offers, for a `cause` as the outbox keeps it or for now. Returns the outbox ids of receipts. */
+export async function declineCopies(
+  db: Database,
+  site: string,
+  declined: { id: string; cause?: string }[],
+  inReach: string[],
+): Promise<string[]> {
+  if (declined.length === 0) return [];
+  const rows = await db.query<{ id: string }>('decline-copies', 'SELECT decline_copies($1, $2, $3) AS id', [
+    site,
+    JSON.stringify(declined),
+    inReach,
+  ]);
+  return rows.map(({ id }) => id);
 }

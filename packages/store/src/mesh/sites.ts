@@ -86,6 +86,6 @@ export function meshBacklogs(db: Database): Promise<Backlog[]> {
   return db.query<Backlog>(
     'mesh-backlogs',
     `SELECT site, count(DISTINCT message)::float8 AS waiting, extract(epoch FROM now() - min(owed_at))::float8 AS "oldestSeconds"
-     FROM mesh_due GROUP BY site`,
+     FROM mesh_due WHERE refusal IS NULL GROUP BY site`,
   );
 }

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from '../database';
 
 /** Mirrors give out numbers from different blocks of this size, so that none takes another's number for its own. */
@@ -32,6 +33,8 @@ export async function newStore(db: Database, ownBlock: boolean): Promise<void> {
       await tx.$executeRaw`SELECT lock_mailboxes(ARRAY(SELECT oid FROM mailbox))`;
       await tx.$executeRaw`UPDATE mailbox SET last_sequence = greatest(last_sequence, (SELECT sequence_floor FROM site))`;
     }
+    // What a restore has brought back may have ended elsewhere, which the others say when they are offered it again.
+    await tx.meshSite.updateMany({ data: { store: null } });
     await tx.$executeRaw`UPDATE mesh_state SET store = left(md5(gen_random_uuid()::text), 12), floor = (SELECT sequence_floor FROM site)`;
   });
 }
@@ -68,17 +71,26 @@ export async function lookAtMesh(db: Database): Promise<{ changes: string; owed:
     'look-at-mesh',
     `SELECT concat_ws(' ', revision, last_value, is_called) AS changes, ARRAY(
        SELECT s.oid FROM mesh_site s
-       WHERE (SELECT true FROM mesh_due WHERE site = s.oid COLLATE "C" ORDER BY priority DESC, message LIMIT 1)
+       WHERE (SELECT true FROM mesh_due WHERE site = s.oid COLLATE "C" AND not_before IS NULL ORDER BY priority DESC, message LIMIT 1)
           OR (SELECT true FROM mesh_report WHERE site = s.oid COLLATE "C" ORDER BY id LIMIT 1)
      ) AS owed FROM site, endpoint_change`,
   );
   return row ?? { changes: '', owed: [] };
 }
 
-/** Waits for the transactions that have written to these tables. One at a time, which cannot deadlock. */
-export async function awaitWriters(
-  db: Database,
-  tables: ('message' | 'recipient_group' | 'group_member' | 'follow')[],
-): Promise<void> {
-  for (const table of tables) await db.query(`await-${table}`, `DO 'BEGIN LOCK TABLE ${table} IN SHARE MODE; END'`);
+/** Waits for the transactions that are writing to these tables. It takes no lock, behind which others would queue. */
+export async function awaitWriters(db: Database, tables: string[]): Promise<void> {
+  let writers: string[] | null = null;
+  for (;;) {
+    const rows: { id: string }[] = await db.query(
+      'await-writers',
+      `SELECT DISTINCT virtualtransaction AS id FROM pg_locks
+       WHERE relation = ANY ($1::regclass[]) AND mode = 'RowExclusiveLock' AND coalesce(virtualtransaction = ANY ($2), true)
+         AND database = (SELECT oid FROM pg_database WHERE datname = current_database())`,
+      [tables, writers],
+    );
+    if (rows.length === 0) return;
+    writers = rows.map(({ id }) => id);
+    await sleep(10);
+  }
 }
