@@ -1,19 +1,44 @@
 // MESH_SEEDS is a list such as 1-20 or 3,7.
+import { spawnSync } from 'node:child_process';
 import { ABROAD, DISTRICT, Mesh, NORTH, RING, SOUTH } from '../support/mesh';
 
+import { describeIf } from '../support/standard';
 import { findingsAt, findingsIn } from './history/check';
 import { Play } from './history/play';
 import { scheduleOf } from './history/schedule';
 
-const SEEDS = (process.env.MESH_SEEDS ?? '1-2').split(',').flatMap((range) => {
+const SEEDS = (process.env.MESH_SEEDS ?? '2-3').split(',').flatMap((range) => {
   const [first, last = first] = range.split('-').map(Number);
   return Array.from({ length: last - first + 1 }, (_, index) => first + index);
 });
 let mesh;
 
+const faketime = spawnSync('faketime', ['-m', '-f', '+0', 'printenv', 'LD_PRELOAD'], {
+  encoding: 'utf8',
+}).stdout?.trim();
+const NODE_OPTIONS = `--require ${JSON.stringify(require.resolve('./history/skew-children'))}`;
+/** Ahead only: set back, Postgres sometimes sees the true time in a signal handler, and its timeouts fire. */
+const skewed = (FAKETIME) =>
+  faketime ? { LD_PRELOAD: faketime, FAKETIME, FAKETIME_DONT_FAKE_MONOTONIC: '1', NODE_OPTIONS } : {};
+
 beforeAll(async () => {
-  const plan = { [NORTH]: ['1.2.1'], [SOUTH]: ['1.2.1'], [DISTRICT]: ['1.2.7.1'], [ABROAD]: ['1.3.1'] };
-  mesh = await Mesh.start(Object.fromEntries(Object.entries(plan).map(([oid, entries]) => [oid, { entries }])), RING);
+  const plan = {
+    [NORTH]: { entries: ['1.2.1'] },
+    [SOUTH]: { entries: ['1.2.1'], env: skewed('+3h') },
+    [DISTRICT]: { entries: ['1.2.7.1'] },
+    [ABROAD]: { entries: ['1.3.1'], env: skewed('+6h') },
+  };
+  mesh = await Mesh.start(plan, RING);
+});
+
+describeIf(faketime, 'faketime')('the clocks of the sites', () => {
+  test('are hours apart, in the services and in Postgres', async () => {
+    const hoursAhead = (time) => Math.round((new Date(time) - Date.now()) / 3_600_000 + 0.01);
+    const clocks = mesh.all.map(async ({ site, sql }) =>
+      [JSON.parse(site.process.stderr.split('\n')[0]).time, (await sql('SELECT now()'))[0].now].map(hoursAhead),
+    );
+    expect(await Promise.all(clocks)).toEqual([0, 3, 0, 6].map((hours) => [hours, hours]));
+  });
 });
 
 test.each(SEEDS)(

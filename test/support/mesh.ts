@@ -24,8 +24,8 @@ class MeshSite {
   /** What its site file has beyond the plan; `mesh` is merged. */
   changes = {};
 
-  constructor(mesh, oid, { entries = [], owns = OWNS[oid], ...more }) {
-    Object.assign(this, { mesh, oid, entries, owns, more });
+  constructor(mesh, oid, { entries = [], owns = OWNS[oid], env = {}, ...more }) {
+    Object.assign(this, { mesh, oid, entries, owns, env, more });
   }
 
   async prepare() {
@@ -63,7 +63,7 @@ class MeshSite {
 
   async up() {
     if (this.site) await this.site.up();
-    else this.site = await Site.start(this.file, { embedded: true });
+    else this.site = await Site.start(this.file, { embedded: true, env: this.env });
     this.isUp = true;
     this.admin = await adminOf(this.site);
   }

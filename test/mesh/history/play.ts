@@ -4,7 +4,7 @@ import { PLATFORM_APP } from '@meldeweg/protocol';
 import { APPS, envelope } from '../../support/fixtures';
 import { endpoint, vidalOf } from '../../support/vidal';
 import { until } from '../../support/wait';
-import { ENDPOINTS } from './schedule';
+import { ENDPOINTS, isMortal } from './schedule';
 
 const NODES = ['1.2', '1.2.7', '1.3'];
 const RECEIPT = 'transport_layer_messages/message_delivery_status';
@@ -36,12 +36,18 @@ export class Play {
         await admin.must('PUT', `/roles/${oid}`, { receive: this.#oids });
         await admin.must('PUT', `/participants/${oid}`, this.#entry(oid));
       }
-      await admin.must('PUT', `/accounts/${this.#name}`, { role: 'client', oids, secret: `secret of ${this.#name}` });
+      // A kill ends the tokens of its account.
+      for (const [name, own] of [
+        [this.#name, oids.slice(0, 2)],
+        [`${this.#name}-mortal`, oids.slice(2)],
+      ])
+        await admin.must('PUT', `/accounts/${name}`, { role: 'client', oids: own, secret: `secret of ${name}` });
       await admin.must('PUT', `/tags/${this.#name}`, { send: this.#oids.slice(0, 3) });
     }
     await this.mesh.agrees();
     for (const site of this.mesh.all) {
-      this.#apis.set(site, { vidal: await vidalOf(site.site, this.#name), ucri: await site.site.login(this.#name) });
+      const [vidal, mortal] = [await vidalOf(site.site, this.#name), await vidalOf(site.site, `${this.#name}-mortal`)];
+      this.#apis.set(site, { vidal, mortal, ucri: await site.site.login(this.#name) });
     }
     await this.#as(7, 0).must('PUT', `/follows/${this.#name}`);
     await this.regroup({ side: 0, members: [0, 1, 3, 5, 6] });
@@ -80,6 +86,8 @@ export class Play {
             .as(source)
             .trySend(address, { messageId, ack: 'ALL', priority, lifetime, tags: how === 'tag' ? [this.#name] : [] })
     ).catch((error) => unlessCrashed(site, error));
+    if (![undefined, 200, 400, 403, 404].includes(answer?.status) && site.isUp)
+      throw new Error(`${source} cannot send: ${answer.text}`);
     if (answer?.status === 200) event.accepted = answer.body.recipients?.map(({ oid }) => oid) ?? [target];
   }
 
@@ -88,7 +96,9 @@ export class Play {
     const site = this.#siteOf(index, side);
     if (!site) return 0;
     const own = this.#as(index, side);
-    const { messages = [] } = (await own.try('POST', '/receive', { maxDelay: 0, maxMessages: 100 })).body;
+    const answer = await own.try('POST', '/receive', { maxDelay: 0, maxMessages: 100 });
+    if (answer.status !== 200 && !isMortal(index)) throw new Error(`${own.oid} cannot receive: ${answer.text}`);
+    const { messages = [] } = answer.body;
     for (const { type, messageId, payload } of messages) {
       const seen = type === RECEIPT ? { kind: 'receipt', ...JSON.parse(payload) } : { kind: 'delivery', messageId };
       this.#note({ ...seen, to: own.oid, site: site.oid });
@@ -188,7 +198,8 @@ export class Play {
     return sites[side] ?? sites[0];
   }
 
-  #as = (index, side) => this.#apis.get(this.#siteOf(index, side)).vidal.as(this.#oids[index]);
+  #as = (index, side) =>
+    this.#apis.get(this.#siteOf(index, side))[isMortal(index) ? 'mortal' : 'vidal'].as(this.#oids[index]);
 }
 
 const ON_ITS_WAY = `SELECT FROM mesh_due UNION ALL SELECT FROM mesh_report UNION ALL SELECT FROM outbox
