@@ -11,7 +11,7 @@ const SEEDS = (process.env.MESH_SEEDS ?? '2-3').split(',').flatMap((range) => {
   const [first, last = first] = range.split('-').map(Number);
   return Array.from({ length: last - first + 1 }, (_, index) => first + index);
 });
-let mesh;
+let mesh, hasFailed;
 
 const faketime = spawnSync('faketime', ['-m', '-f', '+0', 'printenv', 'LD_PRELOAD'], {
   encoding: 'utf8',
@@ -44,6 +44,8 @@ describeIf(faketime, 'faketime')('the clocks of the sites', () => {
 test.each(SEEDS)(
   'seed %i: each message is delivered or its sender told, only by right; all sites agree, and no body remains',
   async (seed) => {
+    if (hasFailed) throw new Error('an earlier seed has left the mesh in disorder');
+    hasFailed = true;
     const play = new Play(mesh);
     await play.setUp();
     await play.run(scheduleOf(seed));
@@ -58,6 +60,7 @@ test.each(SEEDS)(
     }
     expect([...findingsIn(play.history), ...(await findingsAt(mesh))]).toEqual([]);
     expect(count('delivery')).toBeGreaterThan(20);
+    hasFailed = false;
   },
   300_000,
 );

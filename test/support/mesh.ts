@@ -239,7 +239,7 @@ export class Mesh {
       const { links = [], sites = [], isFilling } = status;
       const nodes = new Set(this.all.map(({ owns }) => owns)).size - 1;
       const [{ isSettled }] = await site.sql(
-        `SELECT (SELECT count(*) FROM mesh_listing) = 3 * $1 AND NOT EXISTS (SELECT FROM mesh_site WHERE entry IS NULL)
+        `SELECT (SELECT count(*) FROM mesh_listing) = 4 * $1 AND NOT EXISTS (SELECT FROM mesh_site WHERE entry IS NULL)
                 AND NOT EXISTS (SELECT FROM mesh_due WHERE not_before IS NULL) AND NOT EXISTS (SELECT FROM mesh_report) AS "isSettled"`,
         [nodes],
       );

@@ -41,7 +41,7 @@ export class AddressBook {
   private readonly pins = new Map<string, string>();
   private readonly roots = new Set<string>();
 
-  private readonly killed: Set<string>;
+  readonly killed: ReadonlySet<string>;
   /** The node that owns each subtree, and that of each site. */
   private readonly owners = new Map<string, string>();
   private readonly sites = new Map<string, string>();

@@ -12,7 +12,8 @@ DECLARE
 BEGIN
   PERFORM open_mailboxes(boxes);
   UPDATE mailbox SET closed_by = killed WHERE oid = ANY (boxes);
-  DELETE FROM group_member WHERE oid = killed;
+  -- Another node's group is changed there, when that node hears of the kill.
+  DELETE FROM group_member m USING recipient_group g WHERE m.oid = killed AND g.oid = group_oid AND g.node IS NULL;
   DELETE FROM alias WHERE owner = killed;
   DELETE FROM follow WHERE oid = killed;
   DELETE FROM instance WHERE oid = killed;

@@ -50,6 +50,7 @@ export class Play {
       this.#apis.set(site, { vidal, mortal, ucri: await site.site.login(this.#name) });
     }
     await this.#as(7, 0).must('PUT', `/follows/${this.#name}`);
+    for (const site of this.mesh.all) await site.has('SELECT FROM follow WHERE tag = $1', [this.#name]);
     await this.regroup({ side: 0, members: [0, 1, 3, 5, 6] });
     await this.calm();
   }

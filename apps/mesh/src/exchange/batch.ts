@@ -41,7 +41,7 @@ export const Cause = Type.Object({
   message: Optional(Type.String({ maxLength: 2000 })),
 });
 
-export const SECTIONS = ['self', 'participants', 'groups', 'follows'] as const;
+export const SECTIONS = ['self', 'participants', 'kills', 'groups', 'follows'] as const;
 export type SectionName = (typeof SECTIONS)[number];
 
 export const Batch = Type.Object({

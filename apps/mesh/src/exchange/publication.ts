@@ -12,7 +12,7 @@ export interface Section {
 export const digestOf = (content: unknown) =>
   createHash('sha256').update(JSON.stringify(content)).digest('hex').slice(0, 32);
 
-/** What this site tells the others of itself, and of its node's participants, groups and follows. */
+/** What this site tells the others of itself, and of its node's participants, kills, groups and follows. */
 export class Publication {
   readonly sections = new Map<SectionName, Section>();
 
@@ -34,6 +34,7 @@ export class Publication {
         limits: directory.limitsOf(entry.id),
       })),
     );
+    this.set('kills', [...addresses.killed].sort());
     // A change is counted before it is committed.
     await awaitWriters(db, ['recipient_group', 'group_member', 'follow']);
     this.set('groups', await ownGroups(db));

@@ -35,6 +35,7 @@ export async function takeSection(
     return storeSelf(db, site, { ...entry, id: site, type: 'ucrm', supportedApps: [TRANSPORT_APP] }, online);
   }
   if (isMirror) return false;
+  if (name === 'kills') await storeNodeListing(db, { node, section: name, digest }, own(PlainOid, String));
   if (name === 'groups')
     await storeNodeListing(
       db,

@@ -15,6 +15,7 @@ export interface NodeListing {
   participants: Listed[];
   groups: Group[];
   follows: { tag: string; oid: string }[];
+  kills: string[];
 }
 
 export async function listingDigests({ prisma }: Database, node: string): Promise<Record<string, string>> {
@@ -39,6 +40,11 @@ export async function storeNodeListing<Section extends keyof NodeListing>(
   await prisma.$transaction(
     async (tx) => {
       if (section === 'participants') await tx.site.updateMany({ data: { revision: { increment: 1 } } });
+      if (section === 'kills') {
+        await tx.$executeRaw`
+          DELETE FROM group_member m USING recipient_group g
+          WHERE m.oid = ANY (ARRAY(SELECT json_array_elements_text(${json}::json))) AND g.oid = group_oid AND g.node IS NULL`;
+      }
       if (section === 'follows') {
         await tx.follow.deleteMany({ where: { node } });
         await tx.$executeRaw`
