@@ -123,7 +123,9 @@ describe('2.5: a UCRI gateway owns its subtree', () => {
   });
 });
 
-test('10,000 messages wait for a dead partner while others are served, then arrive in order and once', async () => {
+const BACKLOG = process.env.SOAK ? 10_000 : 1000;
+
+test(`${BACKLOG} messages wait for a dead partner while others are served, then arrive in order and once`, async () => {
   const home = apis['1.2.9'];
   await sites['1.2.7'].process.stop('SIGKILL');
   // Many pairs, for one sender has to wait for each answer to keep its order.
@@ -133,7 +135,7 @@ test('10,000 messages wait for a dead partner while others are served, then arri
     rooms('1.2.9').flatMap((source) =>
       rooms('1.2.7').map(async (destination) => {
         const ids = [];
-        while (ids.length < 100) ids.push((await home.send(envelope(source, destination))).messageId);
+        while (ids.length < BACKLOG / 100) ids.push((await home.send(envelope(source, destination))).messageId);
         sent.set(`${source} ${destination}`, ids);
       }),
     ),
@@ -146,12 +148,12 @@ test('10,000 messages wait for a dead partner while others are served, then arri
   }
   expect(
     await sites['1.2.9'].sql(`SELECT FROM message WHERE mailbox = 'partner:1.2.7' AND source <> '1.2.9'`),
-  ).toHaveLength(10_000);
+  ).toHaveLength(BACKLOG);
 
   await sites['1.2.7'].up();
   const got = new Map();
   for (const { source, destination, messageId } of (
-    await Promise.all(rooms('1.2.7').map((room) => apis['1.2.7'].take(room, 1000)))
+    await Promise.all(rooms('1.2.7').map((room) => apis['1.2.7'].take(room, BACKLOG / 10)))
   ).flat()) {
     got.set(`${source} ${destination}`, [...(got.get(`${source} ${destination}`) ?? []), messageId]);
   }

@@ -201,9 +201,11 @@ export class Mesh {
     return this.all.flatMap((site, index) =>
       Object.entries(views[index]).flatMap(([name, view]) => {
         const first = views.findIndex((other) => name in other);
+        const lacking = (some, others) => some.filter((one) => !others.some((other) => isDeepStrictEqual(one, other)));
+        const apart = () => JSON.stringify([lacking(view, views[first][name]), lacking(views[first][name], view)]);
         return isDeepStrictEqual(view, views[first][name])
           ? []
-          : `${site.oid} and ${this.all[first].oid} differ in ${name}`;
+          : `${site.oid} and ${this.all[first].oid} differ in ${name} ${apart()}`;
       }),
     );
   }

@@ -45,7 +45,8 @@ test('three mirrors end the same, in whatever order they change and hear; a chan
       const mirrors = ['a', 'b', 'c'].map((store) => new Mirror(store, 'member'));
       const exchange = () => mirrors.forEach((one) => mirrors.forEach((other) => other.hear(one)));
       for (const { at, value, from } of steps)
-        from === undefined ? mirrors[at].set(value) : mirrors[at].hear(mirrors[from]);
+        if (from === undefined) mirrors[at].set(value);
+        else mirrors[at].hear(mirrors[from]);
       exchange();
       for (const { state, value } of mirrors) expect([state, value]).toEqual([mirrors[0].state, mirrors[0].value]);
       mirrors[1].set(last);

@@ -100,6 +100,6 @@ async function discover({ issuer, agent }: Provider): Promise<JWTVerifyGetKey> {
   if (issuer.startsWith('https:') && new URL(keys).protocol !== 'https:') throw new Error('its jwks_uri is not https');
   return createRemoteJWKSet(new URL(keys), {
     timeoutDuration: TIMEOUT_MS,
-    [customFetch]: (url, { signal }) => fetch(url, { signal, redirect: 'error', dispatcher: agent }) as Promise<never>,
+    [customFetch]: (url, { signal }) => fetch(url, { signal, redirect: 'error', dispatcher: agent }),
   });
 }

@@ -34,7 +34,10 @@ interface Waiting {
 export class Backbone {
   readonly links: Map<string, Link>;
   private readonly waiting = new Map<number, Waiting>();
-  private readonly senders = new Map<string, { run: string; lastFrame: number; assembly: Assembly }>();
+  private readonly senders = new Map<
+    string,
+    { run: string; lastFrame: number; assembly: Assembly; inflating?: Promise<unknown> }
+  >();
   private readonly relayed;
   private frames = 0;
 
@@ -127,13 +130,16 @@ export class Backbone {
     const compressed = sealed && frame > sender.lastFrame && openFrame(this.atlas.self, from, frame, sealed);
     if (!compressed) return;
     sender.lastFrame = frame;
-    this.read(from, part, compressed).catch((error: unknown) =>
+    // In turn, or a small frame would pass a large one.
+    const inflate = () => decompress(compressed);
+    sender.inflating = (sender.inflating ?? Promise.resolve()).then(inflate, inflate);
+    this.read(from, part, sender.inflating).catch((error: unknown) =>
       this.runtime.log.trouble("another site's frame could not be served", error, { site: from.site }),
     );
   }
 
-  private async read(from: Advert, { route, frame }: Part, compressed: Buffer): Promise<void> {
-    const { call, answers = 0, content, hasFailed } = checked(Frame, await decompress(compressed));
+  private async read(from: Advert, { route, frame }: Part, inflating: Promise<unknown>): Promise<void> {
+    const { call, answers = 0, content, hasFailed } = checked(Frame, await inflating);
     if (call === undefined) {
       const waiting = this.waiting.get(answers);
       if (waiting?.site !== from.site) return;

@@ -4,7 +4,6 @@ import { type Static, Type } from '@sinclair/typebox';
 
 const Word = Type.String({ pattern: '^[ -~]{0,600}$' });
 const Count = Type.String({ pattern: '^\\d{1,18}$' });
-const Optional = Type.Optional;
 
 const key = {
   source: Word,
@@ -17,28 +16,28 @@ const key = {
 const Copy = Type.Object({
   ...key,
   isOutgoing: Type.Boolean(),
-  away: Optional(PlainOid),
+  away: Type.Optional(PlainOid),
   ack: Ack,
   priority: Priority,
-  receiptId: Optional(Type.String({ pattern: '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$' })),
+  receiptId: Type.Optional(Type.String({ pattern: '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$' })),
   seconds: Type.Number({ minimum: 0, maximum: MAX_LIFETIME_SECONDS + 3600 }),
-  envelope: Optional(Type.String()),
-  body: Optional(Word),
-  form: Optional(Choice(['vidal', 'ucri2'])),
-  signature: Optional(Type.String()),
+  envelope: Type.Optional(Type.String()),
+  body: Type.Optional(Word),
+  form: Type.Optional(Choice(['vidal', 'ucri2'])),
+  signature: Type.Optional(Type.String()),
 });
 
 const Ending = Type.Object({
   ...key,
   ending: Choice(['committed', 'refused']),
-  cause: Optional(Type.String()),
+  cause: Type.Optional(Type.String()),
   keepSeconds: Type.Number({ minimum: 0, maximum: 2 * MAX_LIFETIME_SECONDS }),
 });
 
 export const Cause = Type.Object({
   code: Type.Integer({ minimum: 0, maximum: 999 }),
   reason: Type.String({ maxLength: 200 }),
-  message: Optional(Type.String({ maxLength: 2000 })),
+  message: Type.Optional(Type.String({ maxLength: 2000 })),
 });
 
 export const SECTIONS = ['self', 'participants', 'kills', 'groups', 'follows'] as const;
@@ -46,19 +45,19 @@ export type SectionName = (typeof SECTIONS)[number];
 
 export const Batch = Type.Object({
   /** For a mirror. `seq` is how far they go. */
-  facts: Optional(
+  facts: Type.Optional(
     Type.Object({
       list: Type.Array(Type.Object({ kind: Word, key: Type.String(), state: Type.String() })),
       seq: Count,
       isAll: Type.Boolean(),
     }),
   ),
-  sections: Optional(Type.Array(Type.Object({ name: Type.String(), digest: Word, content: Type.Unknown() }))),
-  endings: Optional(Type.Array(Ending)),
-  copies: Optional(Type.Array(Copy)),
+  sections: Type.Optional(Type.Array(Type.Object({ name: Type.String(), digest: Word, content: Type.Unknown() }))),
+  endings: Type.Optional(Type.Array(Ending)),
+  copies: Type.Optional(Type.Array(Copy)),
   /** Each is checked apart, so that one which is wrong fails its own copies alone. */
-  bodies: Optional(Type.Record(Type.String(), Type.Unknown())),
-  passing: Optional(Type.Array(Type.Object({ recipients: Type.Array(PlainOid), envelope: VidalEnvelope }))),
+  bodies: Type.Optional(Type.Record(Type.String(), Type.Unknown())),
+  passing: Type.Optional(Type.Array(Type.Object({ recipients: Type.Array(PlainOid), envelope: VidalEnvelope }))),
 });
 export type Batch = Static<typeof Batch>;
 
@@ -68,6 +67,6 @@ export const Holdings = Type.Object({
   digests: Type.Record(Type.String(), Word),
   isFilling: Type.Boolean(),
   /** The copies that it has not taken, by their place in the batch. Without a cause, it could not decide. */
-  declined: Type.Array(Type.Object({ index: Type.Integer(), cause: Optional(Cause) })),
+  declined: Type.Array(Type.Object({ index: Type.Integer(), cause: Type.Optional(Cause) })),
 });
 export type Holdings = Static<typeof Holdings>;

@@ -102,6 +102,8 @@ export class Channel {
     try {
       if (!this.isReachable || !(await this.handOver())) return;
     } catch (error) {
+      // It may have taken the batch all the same.
+      this.holdings = undefined;
       if (this.isReachable) this.around.log.trouble('cannot hand a batch to another site', error, { site: this.site });
       await sleep(PAUSE_MS);
     }
