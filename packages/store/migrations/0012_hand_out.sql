@@ -1,3 +1,8 @@
+-- `deadline > moment`, in a form that no index serves. After a vacuum of the empty queue the planner expects one row in
+-- all, and would read the whole index of deadlines as gladly as that of one mailbox.
+CREATE FUNCTION is_ahead(deadline timestamptz, moment timestamptz) RETURNS boolean LANGUAGE sql IMMUTABLE
+RETURN deadline - moment > interval '0';
+
 -- Answers a batch of polls. Poll p asks for at most `limits[p]` messages from those `mailboxes` whose `polls` entry is p.
 --
 -- A message gets its number when it is first handed out, under the mailbox's lock. Numbered messages come first, so an
@@ -39,7 +44,7 @@ BEGIN
       FROM mailbox b CROSS JOIN LATERAL (
         SELECT id, sequence, priority, octet_length(envelope) + shared_size AS size,
                row_number() OVER (ORDER BY sequence NULLS LAST, priority DESC, id ROWS UNBOUNDED PRECEDING) AS turn
-        FROM message WHERE mailbox = b.oid AND deadline > moment
+        FROM message WHERE mailbox = b.oid AND is_ahead(deadline, moment)
         ORDER BY sequence NULLS LAST, priority DESC, id
         -- Bounds the rows read for a poll of many full mailboxes.
         LIMIT least(limits[poll], 10000 / cardinality(asked) + 1)

@@ -37,7 +37,8 @@ BEGIN
     PERFORM note_ending(
       (message_id, source, digest, coalesce(destination, box), attempt, ending, cause, deadline + interval '10 minutes')::mesh_ending,
       away
-    ) FROM message WHERE id = ANY (ids) AND deadline > moment AND (away IS NOT NULL OR EXISTS (SELECT FROM mesh_site WHERE is_mirror));
+    ) FROM message WHERE id = ANY (ids) AND is_ahead(deadline, moment)
+      AND (away IS NOT NULL OR EXISTS (SELECT FROM mesh_site WHERE is_mirror));
   END IF;
 
   WITH ended AS (

@@ -64,7 +64,7 @@ BEGIN
     FOR due IN SELECT * FROM due_lanes(box, moment, of_failing) LIMIT room + 1000 LOOP
       EXIT WHEN room = 0 OR bytes >= most_bytes;
       SELECT id, message_id, trace, envelope, shared_size INTO taken_id, its_id, its_trace, body, shared
-      FROM message WHERE lane = due.id AND deadline > moment ORDER BY priority DESC, id LIMIT 1;
+      FROM message WHERE lane = due.id AND is_ahead(deadline, moment) ORDER BY priority DESC, id LIMIT 1;
       IF NOT FOUND THEN
         DELETE FROM lane WHERE id = due.id;
         CONTINUE;

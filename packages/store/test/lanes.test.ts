@@ -114,18 +114,27 @@ test('a receipt that overtakes the report ends the message once, and the lane go
   expect([(await poll(db, '1.9')).length, await sql('SELECT FROM outbox')]).toEqual([1, []]);
 });
 
-test('a turn reads little of a long buffer', async () => {
-  await enqueue(
-    db,
-    Array.from({ length: 5000 }, (_, n) => outgoing(`1.8.${n % 2500}`)),
-  );
-  const [{ reads }] = await db.prisma.$transaction(async (tx) => {
-    const count = () =>
-      tx.$queryRaw`SELECT sum(pg_stat_get_xact_tuples_returned(oid))::integer AS reads FROM pg_class WHERE relname ~ '^(message|lane)'`;
-    const [before] = await count();
-    await tx.$executeRaw`SELECT forward('partner:1.8', 'a', '[]', '{}', 5, 5, 1000000)`;
-    return [{ reads: (await count())[0].reads - before.reads }];
-  });
-  expect(reads).toBeGreaterThan(5);
-  expect(reads).toBeLessThan(300);
-});
+test.each(['new', 'vacuumed while empty'])(
+  'a turn reads little of a long buffer whose tables are %s',
+  async (state) => {
+    const fill = () =>
+      enqueue(
+        db,
+        Array.from({ length: 5000 }, (_, n) => outgoing(`1.8.${n % 2500}`)),
+      );
+    if (state !== 'new') {
+      await fill();
+      for (const step of ['DELETE FROM message', 'DELETE FROM lane', 'VACUUM ANALYZE message, lane']) await sql(step);
+    }
+    await fill();
+    const [{ reads }] = await db.prisma.$transaction(async (tx) => {
+      const count = () =>
+        tx.$queryRaw`SELECT sum(pg_stat_get_xact_tuples_returned(oid))::integer AS reads FROM pg_class WHERE relname ~ '^(message|lane)'`;
+      const [before] = await count();
+      await tx.$executeRaw`SELECT forward('partner:1.8', 'a', '[]', '{}', 5, 5, 1000000)`;
+      return [{ reads: (await count())[0].reads - before.reads }];
+    });
+    expect(reads).toBeGreaterThan(5);
+    expect(reads).toBeLessThan(300);
+  },
+);

@@ -193,16 +193,23 @@ test('a commit waits for the disk even where the server is set not to', async ()
   expect(setting).toEqual({ synchronous_commit: 'on' });
 });
 
-test.each(['never', 'while empty', 'with the backlog'])('a backlog costs no reads when analysed %s', async (when) => {
-  if (when === 'while empty') await sql('VACUUM ANALYZE message');
+const ANALYSED = ['never', 'while empty', 'after a backlog had gone', 'with the backlog'];
+
+test.each(ANALYSED)('a backlog costs no reads when analysed %s', async (when) => {
+  const fill = () =>
+    sql(`INSERT INTO message (mailbox, source, message_id, digest, ack, deadline, envelope, lane)
+         SELECT '1.1', '1.9', n::text, '', 'NONE', now() + interval '1 hour', 'x', n FROM generate_series(1, 50000) n`);
+  if (when === 'after a backlog had gone') await fill().then(() => sql('DELETE FROM message'));
+  if (ANALYSED.slice(1, 3).includes(when)) await sql('VACUUM ANALYZE message');
   await sql(`INSERT INTO mailbox (oid, waiting) VALUES ('1.1', 50000)`);
-  await sql(`INSERT INTO message (mailbox, source, message_id, digest, ack, deadline, envelope)
-             SELECT '1.1', '1.9', n::text, '', 'NONE', now() + interval '1 hour', 'x' FROM generate_series(1, 50000) n`);
+  await sql(`INSERT INTO lane (mailbox, source, destination) VALUES ('partner:1.8', '1.9', '1.8.1')`);
+  await fill();
   if (when === 'with the backlog') await sql('ANALYZE message');
   const [{ reads }] = await inTransaction(async (query) => {
     await query(ENQUEUE_ONE);
     await query(`SELECT hand_out('{1,2}', '{1.1,1.2}', '{10,10}', 1000)`);
     await query(`SELECT commit_messages('{1.1,1.2}', '{10,10}', '{a,a}')`);
+    await query(`SELECT forward('partner:1.8', 'a', '[]', '{}', 5, 5, 1000)`);
     await query('SELECT expire_messages(10)');
     return query(
       `SELECT sum(pg_stat_get_xact_tuples_returned(oid))::integer AS reads FROM pg_class WHERE relname LIKE 'message%'`,

@@ -69,7 +69,7 @@ export async function readOwing(db: Database, site: string): Promise<Owing> {
      ), sized AS (
        SELECT *, count(*) OVER ()::integer AS available, coalesce(octet_length(envelope)
          + CASE WHEN row_number() OVER (PARTITION BY shared_body ORDER BY rank DESC, message) = 1 THEN shared_size ELSE 0 END, 0) AS size
-       FROM head LEFT JOIN LATERAL (SELECT * FROM message m WHERE m.id = head.message AND deadline > now() LIMIT 1) m ON true
+       FROM head LEFT JOIN LATERAL (SELECT * FROM message m WHERE m.id = head.message AND is_ahead(deadline, now()) LIMIT 1) m ON true
      ), running AS (
        SELECT *, sum(size) OVER (ORDER BY rank DESC, message, due) - size AS before FROM sized
      )
