@@ -219,6 +219,21 @@ test('a break too short to take the link down loses a batch, which is sent again
   await mesh.settles();
 });
 
+test('a listing that was taken from a batch that then failed is replaced when its change is undone', async () => {
+  const knows = (group, count) =>
+    abroad.has('SELECT FROM recipient_group WHERE oid = $1 HAVING count(*) = $2', [group, count]);
+  // Groups stand before follows in a batch.
+  await abroad.sql(`ALTER TABLE mesh_listing ADD CONSTRAINT broken CHECK (section <> 'follows') NOT VALID`);
+  await district.as(GATE).must('PUT', '/follows/lage');
+  const { oid } = await district.as(TOWN).must('POST', '/groups', { name: 'Irrtum' });
+  await knows(oid, 1);
+  await district.as(TOWN).must('DELETE', `/groups/${oid}`);
+  await knows(oid, 0);
+  await abroad.sql('ALTER TABLE mesh_listing DROP CONSTRAINT broken');
+  await district.as(GATE).must('DELETE', '/follows/lage');
+  await mesh.settles();
+});
+
 test('a site that is cut off serves its own; afterwards the urgent comes first, and the overdue not at all', async () => {
   await mesh.isolate(DISTRICT);
   await district.as(TOWN).send(VILLAGE, { payload: 'local' });

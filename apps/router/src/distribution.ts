@@ -11,11 +11,10 @@ import {
   type VidalRefusal,
 } from '@meldeweg/protocol';
 import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
-import { Database, fanOut, type FannedOut, mailboxOf, sentBoxOf, type Spread } from '@meldeweg/store';
+import { Database, fanOut, type FannedOut, ID_TAKEN, mailboxOf, sentBoxOf, type Spread } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { MirrorWait } from './mirror-wait';
 import { type Order, type Plan, Planner } from './planner';
-
 import { asUcriRefusal } from './ucri-refusal';
 
 /** A message with more has a transaction of its own, and no smaller one waits for its turn. */
@@ -87,8 +86,7 @@ export class Distribution {
     const spread = this.spread({ ...shipment, envelope }, report);
     const kind = spread.copies.length <= FEW_COPIES ? 'small' : priority > 0 ? 'urgent' : 'large';
     const outcome = await this.batchers[kind].add(spread, envelope.payload.length);
-    if (outcome === 'taken')
-      throw new VidalError('conflict', 'messageId belongs to a waiting message with other content');
+    if (outcome === 'taken') throw new VidalError('conflict', ID_TAKEN);
     const isSent = outcome.full.size < spread.copies.length;
     const full = spread.copies
       .filter((_, index) => outcome.full.has(index) && (isSent || index < spread.addressees))

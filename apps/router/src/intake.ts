@@ -12,13 +12,12 @@ import {
   type VidalRefusal,
 } from '@meldeweg/protocol';
 import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
-import { Database, enqueue, type Enqueued, mailboxOf, type RoutedPosting } from '@meldeweg/store';
+import { Database, enqueue, type Enqueued, ID_TAKEN, mailboxOf, type RoutedPosting } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Distribution } from './distribution';
 import { MirrorWait } from './mirror-wait';
-import { type Intent, Permissions } from './permissions';
+import { type Denials, type Intent, Permissions } from './permissions';
 import { Planner } from './planner';
-
 import { asUcriRefusal } from './ucri-refusal';
 
 /** Takes UCRI2 messages in: finds the recipient, commits to Postgres, and only then wakes whoever waits. */
@@ -61,15 +60,20 @@ export class Intake {
   }
 
   private async toSingle(dispatches: Dispatch[]): Promise<SendOutcome[]> {
-    const byRegistry = (dispatch: Dispatch) =>
-      this.refusal(dispatch) ?? denial(this.permissions.byRights(intentOf(dispatch), [dispatch.destination]));
-    let refusals = dispatches.map(byRegistry);
-    if (refusals.some(Boolean)) {
+    const byRegistry = () =>
+      dispatches.map((dispatch) => {
+        const ofAddress = this.refusal(dispatch);
+        return { dispatch, ofAddress, denials: this.permissions.byRights(intentOf(dispatch), [dispatch.destination]) };
+      });
+    let judged = byRegistry();
+    if (judged.some(({ ofAddress, denials }) => ofAddress ?? denials.size > 0)) {
       // The recipient or a right may be newer than this process's copy of the registry.
       await this.directory.refresh();
-      refusals = dispatches.map(byRegistry);
+      judged = byRegistry();
     }
-    if (this.settings.site.policy) refusals = await Promise.all(dispatches.map((dispatch) => this.byPolicy(dispatch)));
+    const refusals = this.settings.site.policy
+      ? await Promise.all(judged.map(async (one) => one.ofAddress ?? this.byPolicy(one.dispatch, one.denials)))
+      : judged.map(({ ofAddress, denials }) => ofAddress ?? denial(denials));
 
     const admitted = dispatches.filter((_, index) => !refusals[index]);
     const outcomes = await this.storeMirrored(admitted.map((dispatch) => this.route(dispatch)));
@@ -82,11 +86,9 @@ export class Intake {
     return refusals.map((refusal) => refusal ?? (outcomes.shift() as SendOutcome));
   }
 
-  private async byPolicy(dispatch: Dispatch): Promise<Refusal | undefined> {
+  private async byPolicy(dispatch: Dispatch, byRights: Denials): Promise<Refusal | undefined> {
     try {
-      return (
-        this.refusal(dispatch) ?? denial(await this.permissions.denials(intentOf(dispatch), [dispatch.destination]))
-      );
+      return denial(await this.permissions.denials(intentOf(dispatch), [dispatch.destination], byRights));
     } catch (error) {
       if (error instanceof UnavailableError) return { code: ErrorCode.internal, message: error.message };
       throw error;
@@ -163,9 +165,7 @@ export class Intake {
 
   private answer(posting: RoutedPosting, outcome: Enqueued): SendOutcome {
     if (outcome === 'stored') return null;
-    if (outcome === 'taken') {
-      return { code: ErrorCode.invalidRequest, message: 'messageId belongs to a waiting message with other content' };
-    }
+    if (outcome === 'taken') return { code: ErrorCode.invalidRequest, message: ID_TAKEN };
     if (outcome !== 'full') return outcome;
     this.log.trouble('a mailbox is full', undefined, { oid: posting.destination });
     const what = posting.via
@@ -179,7 +179,7 @@ function intentOf({ source, type, tags = [], wrapped }: Dispatch): Intent {
   return { source, type: wrapped?.type ?? typeNameOf(type), tags };
 }
 
-function denial(denials: Map<string, VidalRefusal>): Refusal | undefined {
+function denial(denials: Denials): Refusal | undefined {
   const [first] = denials.values();
   return first && plain(first);
 }

@@ -46,8 +46,7 @@ export class Permissions {
   }
 
   /** By rights and by the policy service. Throws if that gives no decision. */
-  async denials(intent: Intent, recipients: string[]): Promise<Denials> {
-    const denials = this.byRights(intent, recipients);
+  async denials(intent: Intent, recipients: string[], denials = this.byRights(intent, recipients)): Promise<Denials> {
     const { policy } = this.settings.site;
     if (!policy || recipients.length === 0 || (!policy.decides && denials.size === recipients.length)) return denials;
     const allowed = await this.askPolicy(intent, recipients, denials);

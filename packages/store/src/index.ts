@@ -22,6 +22,7 @@ export {
   bufferOf,
   enqueue,
   type Enqueued,
+  ID_TAKEN,
   mailboxOf,
   nodeBoxOf,
   type Quota,

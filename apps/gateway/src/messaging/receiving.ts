@@ -46,17 +46,12 @@ export class Receiving {
 
     // Entered before the first look, so that a message arriving in between wakes it.
     const poll = this.waitingRoom.enter(destinations);
-    const timer = setTimeout(poll.end, (request.maxDelay ?? MAX_DELAY_SECONDS) * 1000);
-    response.once('close', poll.end);
-    try {
+    return this.waitingRoom.hold(poll, request.maxDelay ?? MAX_DELAY_SECONDS, response, async () => {
       const ask = () => this.polls.add({ destinations, maxMessages, trace }, body.length);
       for await (const messages of poll.answers({ ask, requireRights, isGone: () => response.closed }))
         if (messages.length > 0) return `{"messages":[${messages.join(',')}],"maxMessages":${maxMessages}}`;
       return undefined;
-    } finally {
-      clearTimeout(timer);
-      this.waitingRoom.leave(poll);
-    }
+    });
   }
 
   async commit({ account, trace }: Caller, body: string): Promise<void> {

@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http';
 import { Bus, UnavailableError } from '@meldeweg/bus';
 import { Directory, Log, Metrics, Routine } from '@meldeweg/service';
 import { sentBoxOf } from '@meldeweg/store';
@@ -51,6 +52,18 @@ export class WaitingRoom implements OnModuleDestroy {
     this.open.inc();
     if (this.closing) poll.end();
     return poll;
+  }
+
+  /** Runs `work` with a poll that ends after `seconds`, or when its caller goes away, and then has it leave. */
+  async hold<Result>(poll: OpenPoll, seconds: number, response: ServerResponse, work: () => Promise<Result>) {
+    const timer = setTimeout(poll.end, seconds * 1000);
+    response.once('close', poll.end);
+    try {
+      return await work();
+    } finally {
+      clearTimeout(timer);
+      this.leave(poll);
+    }
   }
 
   leave(poll: OpenPoll): void {

@@ -51,18 +51,13 @@ export class Mailboxes {
   /** The answer as JSON. */
   async receive(caller: Caller, reading: Reading & { maxDelay?: number }, response: ServerResponse): Promise<string> {
     const poll = this.enter(reading);
-    const timer = setTimeout(poll.end, (reading.maxDelay ?? MAX_DELAY_SECONDS) * 1000);
-    response.once('close', poll.end);
-    try {
+    return this.waitingRoom.hold(poll, reading.maxDelay ?? MAX_DELAY_SECONDS, response, async () => {
       for await (const stored of this.answers(caller, poll, reading, () => response.closed)) {
         const messages = [...poll.takePassing().map((one) => JSON.stringify(one)), ...stored.map(({ json }) => json)];
         if (messages.length > 0) return `{"messages":[${messages.join(',')}]}`;
       }
       return '{"messages":[]}';
-    } finally {
-      clearTimeout(timer);
-      this.waitingRoom.leave(poll);
-    }
+    });
   }
 
   async commit(

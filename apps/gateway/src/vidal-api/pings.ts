@@ -50,9 +50,7 @@ export class Pings {
 
     // Entered first, for the answer has lifetime 0.
     const poll = this.waitingRoom.enter([source], { listens: true });
-    const timer = setTimeout(poll.end, wait * 1000);
-    response.once('close', poll.end);
-    try {
+    return this.waitingRoom.hold(poll, wait, response, async () => {
       const payload = JSON.stringify({ token, info });
       const content = { type: `${PLATFORM_APP.appId}/ping`, contentType: 'application/json', payload };
       const message = { source, destinations: [destination], ...content, lifetime: wait, keepCopy: false };
@@ -68,10 +66,7 @@ export class Pings {
         if (pong) return pong;
       }
       throw new VidalError('no-answer', `${destination} has not answered within ${wait} seconds`);
-    } finally {
-      clearTimeout(timer);
-      this.waitingRoom.leave(poll);
-    }
+    });
   }
 }
 

@@ -40,8 +40,7 @@ export const Cause = Type.Object({
   message: Type.Optional(Type.String({ maxLength: 2000 })),
 });
 
-export const SECTIONS = ['self', 'participants', 'kills', 'groups', 'follows'] as const;
-export type SectionName = (typeof SECTIONS)[number];
+export type SectionName = 'self' | 'participants' | 'kills' | 'groups' | 'follows';
 
 export const Batch = Type.Object({
   /** For a mirror. `seq` is how far they go. */

@@ -112,44 +112,51 @@ export class Channel {
 
   /** Returns whether there is more. */
   private async handOver(): Promise<boolean> {
-    const { db, publication } = this.around;
+    const { db } = this.around;
     const holdings = (this.holdings ??= await this.call({}));
     const waiters = [...this.waiters];
-    const owing = await readOwing(db, this.site);
+    // A mirror that lacks a revival would end a message for that endpoint. So facts go first, and are read last.
+    const read = this.isMirror && !this.hasAllFacts ? NOTHING_YET : await readOwing(db, this.site);
     const facts = this.isMirror ? await factsAfter(db, holdings.factsSeq) : undefined;
-    // A mirror that lacks a revival would end a message for that endpoint.
-    const { rows, offers, isAll, ...owed } = facts?.isAll === false ? NOTHING_YET : owing;
-    const sections = [...publication.sections.values()].filter(
+    const owing = facts?.isAll === false ? NOTHING_YET : read;
+
+    const answer = await this.offer(holdings, owing, facts);
+    if (answer?.isFilling) return sleep(4 * PAUSE_MS, owing.rows.due.length + owing.rows.reports.length > 0);
+    if (!(await this.conclude(owing, answer?.declined ?? []))) return sleep(PAUSE_MS, true);
+    if (owing.isAll) this.settle(waiters, true);
+    return !owing.isAll;
+  }
+
+  /** Sends what the site lacks, if there is anything. */
+  private async offer(holdings: Holdings, { copies, bodies, endings }: Owing, facts: Batch['facts']) {
+    const sections = [...this.around.publication.sections.values()].filter(
       ({ name, digest }) => digest !== holdings.digests[name] && (name === 'self' || !this.isMirror),
     );
     // Even none are news once: they tell a new mirror that it has all.
-    const hasFacts = facts && (facts.list.length > 0 || !this.hasAllFacts);
+    const news = facts && (facts.list.length > 0 || !this.hasAllFacts) ? facts : undefined;
     const passing = this.passing.splice(0);
-    let declined: (Owing['offers'][number] & { cause?: string })[] = [];
+    if (!news && sections.length + passing.length + copies.length + endings.length === 0) return undefined;
 
-    if (hasFacts || sections.length + passing.length + owed.copies.length + owed.endings.length > 0) {
-      const answer = await this.call({ ...owed, sections, passing, facts: hasFacts ? facts : undefined });
-      holdings.factsSeq = answer.factsSeq;
-      for (const { name, digest } of sections) holdings.digests[name] = digest;
-      this.hasAllFacts = holdings === this.holdings && (facts?.isAll ?? true);
-      if (answer.isFilling) return sleep(4 * PAUSE_MS, rows.due.length + rows.reports.length > 0);
-      declined = answer.declined.flatMap(({ index, cause }) =>
-        offers[index] ? { ...offers[index], cause: cause && plainCause(cause) } : [],
-      );
-    }
+    const answer = await this.call({ copies, bodies, endings, sections, passing, facts: news });
+    holdings.factsSeq = answer.factsSeq;
+    for (const { name, digest } of sections) holdings.digests[name] = digest;
+    this.hasAllFacts = holdings === this.holdings && (facts?.isAll ?? true);
+    return answer;
+  }
+
+  /** Records what became of a batch. False if the site could decide on none of its copies, which then keep their order. */
+  private async conclude({ rows, offers }: Owing, verdicts: Holdings['declined']): Promise<boolean> {
+    const { db, receipts } = this.around;
+    const declined = verdicts.flatMap(({ index, cause }) =>
+      offers[index] ? { ...offers[index], cause: cause && plainCause(cause) } : [],
+    );
     const kept = new Set(declined.map(({ id }) => id));
     await settleOwing(db, this.site, { ...rows, due: rows.due.filter((id) => !kept.has(id)) });
-    // While it can decide on none, they keep their order. Otherwise those that it cannot make way.
-    if (
-      declined.length > 0 &&
-      declined.length === offers.length &&
-      declined.every(({ cause, isRepeated }) => !cause && !isRepeated)
-    )
-      return sleep(PAUSE_MS, true);
-    this.around.receipts.publish(await declineCopies(db, this.site, declined, this.around.inReach()));
+    const undecided = declined.filter(({ cause, isRepeated }) => !cause && !isRepeated);
+    if (undecided.length > 0 && undecided.length === offers.length) return false;
+    receipts.publish(await declineCopies(db, this.site, declined, this.around.inReach()));
     if (declined.some(({ isRepeated }) => !isRepeated)) this.settle(this.waiters, false);
-    if (isAll) this.settle(waiters, true);
-    return !isAll;
+    return true;
   }
 
   private async call(batch: Batch): Promise<Holdings> {

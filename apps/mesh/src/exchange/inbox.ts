@@ -4,6 +4,7 @@ import type { Runtime } from '@meldeweg/service';
 import {
   FACT_KINDS,
   factsCursor,
+  ID_TAKEN,
   listingDigests,
   markFilled,
   type MeshEnding,
@@ -20,7 +21,7 @@ import { Admission, type Admitted } from './admission';
 import { type Batch, Cause, type Holdings } from './batch';
 import { takeSection } from './sections';
 
-const CLASH = new UcriError(ErrorCode.invalidRequest, 'messageId belongs to a waiting message with other content').body;
+const CLASH = new UcriError(ErrorCode.invalidRequest, ID_TAKEN).body;
 
 /** Commits what another site hands over. Only the answer tells that site that it need not hand it over again. */
 export class Inbox {

@@ -45,6 +45,9 @@ export interface Quota {
   mailboxBytes: number;
 }
 
+/** What a sender is told of `taken`. */
+export const ID_TAKEN = 'messageId belongs to a waiting message with other content';
+
 /** `taken`: its id belongs to a waiting message with other content. `first`: it repeats this waiting envelope. */
 export type Enqueued = 'stored' | 'full' | 'taken' | { first: string };
 
