@@ -14,6 +14,10 @@ const rules = {
     regex: '^(@nestjs/|@meldeweg/(?!protocol$)|undici$|(node:)?(fs|net|tls|https?|child_process)\\b)',
     message: 'This package is pure: no I/O, no Nest.',
   },
+  endpoint: {
+    regex: '^@meldeweg/(store|bus|admin-api)$',
+    message: 'An endpoint reaches the platform through packages/client alone.',
+  },
   standalone: {
     regex: '^(@nestjs/|@meldeweg/(?!(protocol|schemas)$))',
     message: "A vendor's program must not need the server's packages.",
@@ -44,6 +48,8 @@ module.exports = defineConfig(
   forbid(['{packages,apps}/*/src/**'], 'noApps', 'byName', 'noSql', 'noNats'),
   forbid(['apps/cli/src/**'], 'byName', 'noSql', 'noNats'),
   forbid(['packages/store/src/**'], 'noApps', 'byName', 'noNats'),
+  forbid(['packages/endpoint/src/**'], 'noApps', 'byName', 'endpoint', 'noNats'),
+  forbid(['apps/{archive,border,translator}/src/**'], 'noApps', 'byName', 'endpoint', 'noSql', 'noNats'),
   forbid(['packages/bus/src/**'], 'noApps', 'byName', 'noSql'),
   forbid(['packages/{formats,protocol,schemas}/src/**'], 'pure', 'byName', 'noSql', 'noNats'),
   forbid(['packages/client/src/**'], 'standalone', 'byName', 'noSql', 'noNats'),

@@ -1,6 +1,6 @@
 // Compiles every workspace, then bundles the command so that it also runs outside the checkout.
 const { spawnSync } = require('node:child_process');
-const { cpSync, readFileSync, rmSync } = require('node:fs');
+const { cpSync, existsSync, readdirSync, readFileSync, rmSync } = require('node:fs');
 const { join } = require('node:path');
 const { build } = require('esbuild');
 const { dependencies } = require('../package.json');
@@ -61,8 +61,11 @@ async function bundle() {
   }
 }
 
-// The store looks for its migrations one folder above its code.
+// Each workspace looks for its migrations one folder above its code. All but the store's are in a folder of their own.
 rmSync(join(root, 'dist/migrations'), { recursive: true, force: true });
-cpSync(join(root, 'packages/store/migrations'), join(root, 'dist/migrations'), { recursive: true });
+for (const kind of ['packages', 'apps']) {
+  const folders = readdirSync(join(root, kind)).map((name) => join(root, kind, name, 'migrations'));
+  for (const folder of folders.filter(existsSync)) cpSync(folder, join(root, 'dist/migrations'), { recursive: true });
+}
 
 bundle();

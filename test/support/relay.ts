@@ -14,7 +14,7 @@ export async function listen(server, port = 0) {
 
 /**
  * A proxy in front of a real UCRM that notes each request and can misbehave. `relay.intercept(call)` may return `lose`
- * (pass it on, drop the answer), `hang`, or an answer `{ status, headers, body }`.
+ * (pass it on, drop the answer), `withhold` (the same, but keep the caller waiting), `hang`, or an answer `{ status, headers, body }`.
  */
 export async function startRelay(target) {
   const relay = {
@@ -35,6 +35,7 @@ export async function startRelay(target) {
     if (fault?.status) return void outgoing.writeHead(fault.status, fault.headers).end(fault.body);
     const { method, headers } = incoming;
     const onward = request(new URL(incoming.url, relay.target), { method, headers }, (answer) => {
+      if (fault === 'withhold') return void answer.resume();
       if (fault === 'lose') return void outgoing.destroy();
       answer.on('error', () => outgoing.destroy()).pipe(outgoing.writeHead(answer.statusCode, answer.headers));
     });

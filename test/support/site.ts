@@ -10,9 +10,10 @@ import { until } from './wait';
 
 /** A site under `meldeweg up`. It has its own NATS, and a database on the run's Postgres unless it is `embedded`. */
 export class Site {
-  static async start(content = siteFile(), { files = {}, env = {}, embedded = false } = {}) {
+  static async start(content = siteFile(), { files = {}, env = {}, embedded = false, args = [] } = {}) {
     const site = new Site();
     site.folder = tempFolder({ ...files, 'site.json': content });
+    site.args = args;
     site.dataDir = join(site.folder, 'data');
     site.env = { ...(!embedded && !env.DATABASE_URL && { DATABASE_URL: await newDatabase() }), ...env };
     await site.up();
@@ -20,7 +21,13 @@ export class Site {
   }
 
   launch() {
-    return meldeweg(['up', '--config', join(this.folder, 'site.json'), '--data-dir', this.dataDir], { env: this.env });
+    return this.run(['up', ...(this.args ?? [])]);
+  }
+
+  /** A command that works on its site file and data folder. */
+  run(args, env = {}) {
+    const files = ['--config', join(this.folder, 'site.json'), '--data-dir', this.dataDir];
+    return meldeweg([...args, ...files], { env: { ...this.env, ...env } });
   }
 
   async up() {

@@ -10,6 +10,8 @@ import { receive } from './commands/receive';
 import { migrate, postgres, restored, serve, up } from './commands/run';
 import { send } from './commands/send';
 import { validate } from './commands/validate';
+import { addArchiveCommands } from './endpoints/archive';
+import { addTranslatorCommands } from './endpoints/translator';
 import { addMeshCommands } from './mesh/commands';
 import {
   configOption,
@@ -22,7 +24,7 @@ import {
   siteOptions,
   wholeNumber,
 } from './options';
-import { SERVICE_NAMES } from './site/services';
+import { ENDPOINT_NAMES, SERVICE_NAMES } from './site/services';
 import { print } from './terminal';
 import { addVidalCommands } from './vidal/commands';
 
@@ -35,6 +37,10 @@ export function program(): Command {
   addSiteCommands(meldeweg.commandsGroup('Run a site:'));
   addClientCommands(meldeweg.commandsGroup('Talk to a site:'));
   addVidalCommands(meldeweg.command('vidal').description('Be an endpoint of the VIDaL Lageplattform'));
+  addArchiveCommands(meldeweg.command('archive').description('Search an archive, export proofs, and verify them'));
+  addTranslatorCommands(
+    meldeweg.command('translator').description('Have terms and formats translated, and check thesauri'),
+  );
   addLoginCommand(meldeweg);
   addAdminCommands(meldeweg.command('admin').description('Administer a running site'));
   addFileCommands(meldeweg.commandsGroup('Without a site:'));
@@ -66,13 +72,18 @@ function addSiteCommands(meldeweg: Command): void {
       'Run a whole site in the foreground; prints "meldeweg ready" once it serves. Where DATABASE_URL or NATS_URL ' +
         'is not set, it starts its own Postgres or NATS in the data folder. SIGHUP reloads the site file.',
     )
+    .addOption(
+      new Option('--without <endpoint...>', 'leave these endpoints to "meldeweg serve"').choices(ENDPOINT_NAMES),
+    )
     .addHelpText('after', examples('up --config site.yaml --data-dir /var/lib/meldeweg'))
     .action(up);
 
   siteOptions(meldeweg.command('serve'))
     .summary('Run one service')
-    .description('Run one replica of one service, against DATABASE_URL and NATS_URL. SIGHUP reloads the site file.')
-    .addArgument(new Argument('<service>', 'the service').choices(SERVICE_NAMES))
+    .description(
+      'Run one replica of one service, against DATABASE_URL and NATS_URL; an endpoint needs no NATS. SIGHUP reloads the site file.',
+    )
+    .addArgument(new Argument('<service>', 'the service').choices([...SERVICE_NAMES, ...ENDPOINT_NAMES]))
     .addHelpText('after', examples('serve router --config site.yaml', 'serve gateway --config site.yaml --port 8444'))
     .action(serve);
 

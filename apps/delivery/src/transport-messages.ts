@@ -14,7 +14,7 @@ const UPDATE_TIMEOUT_SECONDS = 300;
 
 const STATUS_MESSAGES = {
   200: undefined,
-  502: "The recipient's UCRM refused the message.",
+  502: 'The recipient or its UCRM refused the message.',
   504: 'The recipient did not commit the message before its timeout, and it was discarded.',
 };
 
@@ -58,6 +58,14 @@ export function availabilityUpdate(
 
 export function invitation(site: string, { invitee, data }: Tasks['invitation']): SendRequest {
   return siteMessage(site, invitee, { ...PLATFORM_APP, schemaId: 'invitation' }, data, MAX_TIMEOUT_SECONDS);
+}
+
+export function outcome(
+  site: string,
+  { archive, record, destination, outcome, endedAt }: Tasks['outcome'],
+): SendRequest {
+  const data = { record, destination, outcome, endedAt: new Date(endedAt).toISOString() };
+  return siteMessage(site, archive, { ...PLATFORM_APP, schemaId: 'outcome' }, data, MAX_TIMEOUT_SECONDS);
 }
 
 function siteMessage(

@@ -1,10 +1,10 @@
 import type { KeyObject } from 'node:crypto';
 import { Bus, WorkQueue } from '@meldeweg/bus';
-import { type SendRequest, signEnvelope, toPosting } from '@meldeweg/protocol';
+import { MAX_LIFETIME_SECONDS, type SendRequest, signEnvelope, toPosting } from '@meldeweg/protocol';
 import { Directory, Log, Routine, Settings, SiteKeys, Tracing, untilAvailable } from '@meldeweg/service';
 import { claimOverdue, Database, onlineOids, owedTasks, type RoutedPosting, settleTasks } from '@meldeweg/store';
 import { Injectable, type OnModuleDestroy, type OnModuleInit } from '@nestjs/common';
-import { availabilityUpdate, invitation, receipt } from './transport-messages';
+import { availabilityUpdate, invitation, outcome, receipt } from './transport-messages';
 
 const OVERDUE_AT_ONCE = 500;
 const IDLE_AFTER_MS = 2000;
@@ -24,7 +24,7 @@ interface Draft {
   more?: Partial<RoutedPosting>;
 }
 
-/** Writes and signs the receipts, availability updates and invitations that are owed, and puts them on their way. */
+/** Writes and signs the receipts, availability updates, invitations and outcomes that are owed, and puts them on their way. */
 @Injectable()
 export class Worker implements OnModuleInit, OnModuleDestroy {
   private readonly stopping = new AbortController();
@@ -53,6 +53,17 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
       };
       this.run(queue, work);
     }
+    // Nobody waits for an outcome, so they need no stream.
+    const writeOutcomes = async () => {
+      for (let isMore = true; isMore && !this.stopping.signal.aborted;) {
+        const ids = await claimOverdue(this.db, 'outcome', OVERDUE_AT_ONCE);
+        if (ids.length > 0) await this.settle(await this.outcome(ids), signingKeys()[0]);
+        isMore = ids.length === OVERDUE_AT_ONCE;
+      }
+    };
+    this.catchingUp.push(
+      new Routine(writeOutcomes, { everyMs: 1000, log: this.log, failure: 'cannot write outcomes' }),
+    );
   }
 
   /**
@@ -114,6 +125,16 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
         node: this.directory.addresses.resolve(task.invitee)?.node,
       },
       envelope: invitation(this.settings.site.node.oid, task),
+    }));
+  }
+
+  private async outcome(ids: string[]): Promise<Draft[]> {
+    const owed = await owedTasks(this.db, 'outcome', ids);
+    return owed.map((task) => ({
+      id: task.id,
+      about: task.archive,
+      more: { timeout: MAX_LIFETIME_SECONDS, node: this.directory.addresses.awayOf(task.archive) },
+      envelope: outcome(this.settings.site.node.oid, task),
     }));
   }
 

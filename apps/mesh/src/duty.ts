@@ -9,6 +9,7 @@ import {
   Metrics,
   readMeshIdentity,
   readRevocation,
+  Recorder,
   Routine,
   Settings,
   type SiteFile,
@@ -41,12 +42,13 @@ export class Duty implements OnModuleInit, OnModuleDestroy {
     bus: Bus,
     directory: Directory,
     settings: Settings,
+    recorder: Recorder,
     log: Log,
     metrics: Metrics,
     private readonly keys: SiteKeys,
     private readonly linkServer: LinkServerAddress,
   ) {
-    this.runtime = { db, bus, directory, settings, log, metrics };
+    this.runtime = { db, bus, directory, settings, recorder, log, metrics };
     watchMesh(metrics, () => this.working?.hub.status.read());
   }
 

@@ -22,7 +22,7 @@ const SLOW_EVERY_MS = 2000;
 const SETTLING_MS = 3000;
 const MIRROR_WAIT_MS = 2000;
 
-export type HubRuntime = Pick<Runtime, 'db' | 'bus' | 'directory' | 'settings' | 'log' | 'metrics'>;
+export type HubRuntime = Pick<Runtime, 'db' | 'bus' | 'directory' | 'settings' | 'recorder' | 'log' | 'metrics'>;
 
 /** What a hub is made for. When any of it changes, a new one takes its place. */
 export interface HubTerms {

@@ -12,7 +12,7 @@ const TURN_EVERY_MS = 1000;
 /** How long a failed retry keeps its place. This bounds the rate of retries, however many lanes are failing. */
 const RETRY_GAP_MS = 500;
 
-export type LinkRuntime = Omit<Runtime, 'keys' | 'linkServer'> & { signingKeys: () => KeyObject[] };
+export type LinkRuntime = Omit<Runtime, 'keys' | 'recorder' | 'linkServer'> & { signingKeys: () => KeyObject[] };
 
 /** Empties one partner's buffer. The lanes in Postgres are the truth; this holds only what is in flight. */
 export class Forwarder {

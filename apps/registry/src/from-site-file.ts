@@ -8,6 +8,8 @@ export type AccountEntry = Pick<Account, 'username' | 'origin' | 'role' | 'oids'
 };
 export type FileContent = Pick<Registry, 'participants' | 'partners' | 'routes' | 'tenants' | 'roles' | 'tags'> & {
   accounts: AccountEntry[];
+  /** The participants that publish their keys themselves. */
+  withOwnKeys: Set<string>;
 };
 
 /**
@@ -36,7 +38,13 @@ export async function withSiteFile(stored: Registry, file: FileContent): Promise
     ...stored,
     secretsHash: secretsAreSame ? stored.secretsHash : await hashSecret(allSecrets),
     participants: [
-      ...file.participants,
+      ...file.participants.map((participant) => {
+        const { id } = participant.entry;
+        const old = file.withOwnKeys.has(id) && stored.participants.find(({ entry }) => entry.id === id)?.entry;
+        return old
+          ? { ...participant, entry: { ...participant.entry, key: old.key, previousKeys: old.previousKeys } }
+          : participant;
+      }),
       ...stored.participants.filter(({ origin, entry }) => origin === 'api' && !oids.has(entry.id)),
     ],
     accounts: [

@@ -1,5 +1,13 @@
 import { keyFault, type Participant, type PublicKey, publicKeyOf, TRANSPORT_APP } from '@meldeweg/protocol';
-import { Log, Settings, type SiteFile, SiteKeys, untilAvailable } from '@meldeweg/service';
+import {
+  endpointSecret,
+  Log,
+  ownEndpoints,
+  Settings,
+  type SiteFile,
+  SiteKeys,
+  untilAvailable,
+} from '@meldeweg/service';
 
 import { Database, markFilled } from '@meldeweg/store';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
@@ -27,8 +35,13 @@ export class SiteFileSync implements OnModuleInit {
     const key = this.settings.site.node.signingKey && publicKeyOf(signingKey);
     const prepare = (site: SiteFile) => {
       const origin = 'file' as const;
+      const endpoints = ownEndpoints(site);
+      const ofEndpoints = endpoints.flatMap(({ entries }) => entries);
       const content: FileContent = {
-        participants: [nodeEntry(site, key), ...site.participants].map((entry) => localParticipant(origin, entry)),
+        participants: [nodeEntry(site, key), ...site.participants, ...ofEndpoints].map((entry) =>
+          localParticipant(origin, entry),
+        ),
+        withOwnKeys: new Set(ofEndpoints.map(({ id }) => id)),
         accounts: site.accounts.map(({ username, role, oids, limits, secret, sso, certificates }) => ({
           username,
           origin,
@@ -50,6 +63,10 @@ export class SiteFileSync implements OnModuleInit {
         roles: site.roles.map((role) => ({ ...role, origin })),
         tags: site.tags.map((tag) => ({ ...tag, origin })),
       };
+      for (const { name, username, entries } of endpoints) {
+        const secret = endpointSecret({ site, dataDir: this.settings.dataDir }, name, 'secret');
+        content.accounts.push({ username, origin, role: 'client', oids: entries.map(({ id }) => id), secret });
+      }
       this.warnOf(site);
       return async () => {
         // Having run alone, it has a registry of its own, and need not wait for that of a later mirror.

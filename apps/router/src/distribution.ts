@@ -1,6 +1,6 @@
-import { createHash } from 'node:crypto';
 import { Batcher, Bus, UnavailableError, WorkQueue } from '@meldeweg/bus';
 import {
+  derivedId,
   MAX_TRANSIENT_BYTES,
   messageDigest,
   type Recipient,
@@ -10,7 +10,7 @@ import {
   VidalError,
   type VidalRefusal,
 } from '@meldeweg/protocol';
-import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
+import { Directory, Log, Metrics, type Recorded, Recorder, Settings } from '@meldeweg/service';
 import { Database, fanOut, type FannedOut, ID_TAKEN, mailboxOf, sentBoxOf, type Spread } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { MirrorWait } from './mirror-wait';
@@ -43,6 +43,7 @@ export class Distribution {
     private readonly settings: Settings,
     private readonly planner: Planner,
     private readonly mirrorWait: MirrorWait,
+    private readonly recorder: Recorder,
     private readonly log: Log,
     metrics: Metrics,
   ) {
@@ -83,7 +84,12 @@ export class Distribution {
     if (lifetime === 0) this.pass(envelope, report, shipment.isDryRun);
     if (lifetime === 0 || shipment.isDryRun) return report;
 
-    const spread = this.spread({ ...shipment, envelope }, report);
+    const recorded = await this.recorder.record(
+      envelope,
+      report.recipients.map(({ oid }) => oid),
+      report.refused.map(({ address }) => address),
+    );
+    const spread = this.spread({ ...shipment, envelope }, report, recorded);
     const kind = spread.copies.length <= FEW_COPIES ? 'small' : priority > 0 ? 'urgent' : 'large';
     const outcome = await this.batchers[kind].add(spread, envelope.payload.length);
     if (outcome === 'taken') throw new VidalError('conflict', ID_TAKEN);
@@ -122,17 +128,22 @@ export class Distribution {
     this.transient.inc();
   }
 
-  private spread({ envelope, account, trace, ucriSignatures, keepCopy, isForFollowers }: Shipment, plan: Plan): Spread {
+  private spread(
+    { envelope, account, trace, ucriSignatures, keepCopy, isForFollowers }: Shipment,
+    plan: Plan,
+    { postings, records }: Recorded,
+  ): Spread {
     const { messageId, source, destinations, ack, lifetime, ucri } = envelope;
     const { site } = this.settings;
     const only = destinations.length === 1 ? destinations[0]?.address : undefined;
     const copy = (oid: string, destination = oid) => ({
       destination,
-      messageId: destination === only ? messageId : copyIdOf(messageId, destination),
+      // A UCRM takes an id once from each sender, so each copy needs its own.
+      messageId: destination === only ? messageId : derivedId(messageId, destination),
       quota: this.directory.quotaFor(oid, site.limits),
     });
     const copies: Spread['copies'] = plan.recipients.map(({ oid, form, partner, node, follows }) => ({
-      ...{ ...copy(oid), via: partner, node, form, timeout: lifetime, account, trace },
+      ...{ ...copy(oid), via: partner, node, form, timeout: lifetime, account, trace, records },
       signature: form === 'ucri2' ? ucriSignatures?.[oid] : undefined,
       // A UCRI2 sender does not know of followers.
       ack: follows && ucri ? 'NONE' : ack,
@@ -146,6 +157,7 @@ export class Distribution {
       digest: `${ack} ${envelope.priority} ${messageDigest({ ...envelope, timestamp: undefined }).slice(0, 32)}`,
       copies,
       addressees: plan.recipients.filter(({ follows }) => !follows || isForFollowers).length,
+      records: postings,
       whenFull: tellsByReceipt ? asUcriRefusal({ code: 'full', detail: 'its mailbox is full' }).body : undefined,
       refusals: (tellsByReceipt ? plan.refused : []).map((refused) => ({
         destination: refused.address,
@@ -161,7 +173,7 @@ export class Distribution {
       return typeof outcome === 'object' ? spread.copies.filter((_, place) => !outcome.full.has(place)) : [];
     });
     this.accepted.inc(copies.length);
-    this.bus.announceFilled(copies.map(mailboxOf));
+    this.bus.announceFilled([...copies, ...spreads.flatMap(({ records = [] }) => records)].map(mailboxOf));
     this.receipts.publish(receipts);
     return outcomes;
   }
@@ -192,10 +204,4 @@ function requireAddressee({ recipients, refused }: Plan): void {
   const first =
     refused.find(({ code }) => code === 'full') ?? refused.find(({ code }) => code === 'forbidden-tag') ?? refused[0];
   throw new VidalError(first?.code ?? 'not-found', first?.detail ?? 'it reaches nobody', { refused });
-}
-
-/** A UCRM takes an id once from each sender, so each copy needs its own. It is the same for a resend. */
-function copyIdOf(messageId: string, destination: string): string {
-  const hex = createHash('sha256').update(`${messageId} ${destination}`).digest('hex');
-  return `${hex.slice(0, 8)}-${hex.slice(8, 12)}-4${hex.slice(13, 16)}-8${hex.slice(17, 20)}-${hex.slice(20, 32)}`;
 }

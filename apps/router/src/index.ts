@@ -3,6 +3,7 @@ import { Module } from '@nestjs/common';
 import { Distribution } from './distribution';
 import { Explanation } from './explanation';
 import { Intake } from './intake';
+import { LateEntry } from './late-entry';
 import { MirrorWait } from './mirror-wait';
 import { Permissions } from './permissions';
 import { Planner } from './planner';
@@ -13,7 +14,7 @@ import { RouterController } from './router.controller';
 
 @Module({
   controllers: [RouterController, PlatformController],
-  providers: [Intake, Distribution, Planner, Permissions, Policy, Explanation, Reading, MirrorWait],
+  providers: [LateEntry, Intake, Distribution, Planner, Permissions, Policy, Explanation, Reading, MirrorWait],
 })
 class RouterModule {}
 

@@ -9,9 +9,10 @@ import {
   typeNameOf,
   type UnaddressedEnvelope,
   unknownDestination,
+  type VidalEnvelope,
   type VidalRefusal,
 } from '@meldeweg/protocol';
-import { Directory, Log, Metrics, Settings } from '@meldeweg/service';
+import { Directory, Log, Metrics, Recorder, Settings } from '@meldeweg/service';
 import { Database, enqueue, type Enqueued, ID_TAKEN, mailboxOf, type RoutedPosting } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Distribution } from './distribution';
@@ -35,6 +36,7 @@ export class Intake {
     private readonly planner: Planner,
     private readonly distribution: Distribution,
     private readonly mirrorWait: MirrorWait,
+    private readonly recorder: Recorder,
     private readonly log: Log,
     metrics: Metrics,
   ) {
@@ -76,7 +78,10 @@ export class Intake {
       : judged.map(({ ofAddress, denials }) => ofAddress ?? denial(denials));
 
     const admitted = dispatches.filter((_, index) => !refusals[index]);
-    const outcomes = await this.storeMirrored(admitted.map((dispatch) => this.route(dispatch)));
+    const routed = this.recorder.hasRules
+      ? (await Promise.all(admitted.map((dispatch) => this.routeWithRecords(dispatch)))).flat()
+      : admitted.map((dispatch) => this.route(dispatch));
+    const outcomes = await this.storeMirrored(routed);
     const following = admitted.flatMap((dispatch, index) => {
       const outcome = outcomes[index];
       if ((outcome && 'code' in outcome) || !this.hasFollowableTag(dispatch)) return [];
@@ -101,14 +106,17 @@ export class Intake {
 
   /** To a group, or to the followers of its tags, a UCRI2 message goes as a VIDaL message does. */
   private async spread(dispatch: Dispatch, isForFollowers: boolean): Promise<Refusal | null> {
-    const { source, destination, account, trace } = dispatch;
-    const envelope = {
-      ...fromUcri(JSON.parse(dispatch.envelope) as UnaddressedEnvelope, destination),
-      priority: this.priorityOf(dispatch),
-      sourceName: this.directory.addresses.resolve(source)?.entry?.systemName,
-    };
-    const report = await this.distribution.ship({ envelope, account, trace, isForFollowers });
+    const { account, trace } = dispatch;
+    const report = await this.distribution.ship({ envelope: this.asVidal(dispatch), account, trace, isForFollowers });
     return 'code' in report && (!isForFollowers || report.code === 'unavailable') ? plain(report) : null;
+  }
+
+  private asVidal(dispatch: Dispatch): VidalEnvelope {
+    return {
+      ...fromUcri(JSON.parse(dispatch.envelope) as UnaddressedEnvelope, dispatch.destination),
+      priority: this.priorityOf(dispatch),
+      sourceName: this.directory.addresses.resolve(dispatch.source)?.entry?.systemName,
+    };
   }
 
   private priorityOf({ source, type, wrapped }: Dispatch): number {
@@ -137,6 +145,15 @@ export class Intake {
     return { ...dispatch, via, node, quota, priority: this.priorityOf(dispatch) };
   }
 
+  private async routeWithRecords(dispatch: Dispatch): Promise<RoutedPosting[]> {
+    const { postings, records } = await this.recorder.record(this.asVidal(dispatch), [dispatch.destination]);
+    return [
+      { ...this.route(dispatch), records },
+      ...postings.map((record) => ({ ...record, isRecord: true as const })),
+    ];
+  }
+
+  /** Gives an outcome for each posting that is no record. */
   private async storeMirrored(postings: RoutedPosting[]): Promise<SendOutcome[]> {
     try {
       // What goes to a partner is this site's alone.
@@ -145,7 +162,7 @@ export class Intake {
         : this.mirrorWait.around(() => this.store(postings)));
     } catch (error) {
       if (!(error instanceof UnavailableError)) throw error;
-      return postings.map(() => ({
+      return postings.filter(isMessage).map(() => ({
         code: ErrorCode.internal,
         message: `${error.message}; try again, and keep the messageId`,
       }));
@@ -157,10 +174,12 @@ export class Intake {
     const stored = postings.filter((_, index) => outcomes[index] === 'stored');
     const fromPartners = stored.filter(({ origin }) => origin).length;
     this.accepted.inc({ origin: 'partner' }, fromPartners);
-    this.accepted.inc({ origin: 'client' }, stored.length - fromPartners);
+    this.accepted.inc({ origin: 'client' }, stored.filter(isMessage).length - fromPartners);
     this.bus.announceFilled(stored.map(mailboxOf));
     this.receipts.publish(receipts);
-    return postings.map((posting, index) => this.answer(posting, outcomes[index] as Enqueued));
+    return postings.flatMap((posting, index) =>
+      isMessage(posting) ? [this.answer(posting, outcomes[index] as Enqueued)] : [],
+    );
   }
 
   private answer(posting: RoutedPosting, outcome: Enqueued): SendOutcome {
@@ -174,6 +193,8 @@ export class Intake {
     return { code: ErrorCode.internal, message: `${what} is full` };
   }
 }
+
+const isMessage = ({ isRecord }: RoutedPosting) => !isRecord;
 
 function intentOf({ source, type, tags = [], wrapped }: Dispatch): Intent {
   return { source, type: wrapped?.type ?? typeNameOf(type), tags };

@@ -5,6 +5,7 @@ import { Answers, Directory, Settings, Tracing } from '@meldeweg/service';
 import { Controller } from '@nestjs/common';
 import { Distribution, type Shipment } from './distribution';
 import { Explanation } from './explanation';
+import { LateEntry } from './late-entry';
 import { type Denials, Permissions } from './permissions';
 import { asUcriRefusal } from './ucri-refusal';
 
@@ -14,6 +15,7 @@ export class PlatformController {
   constructor(
     private readonly distribution: Distribution,
     private readonly explanation: Explanation,
+    private readonly lateEntry: LateEntry,
     private readonly permissions: Permissions,
     private readonly directory: Directory,
     private readonly settings: Settings,
@@ -30,6 +32,11 @@ export class PlatformController {
   @Answers('router.explain')
   explain(question: Question): Promise<Calls['router.explain']['reply']> {
     return this.explanation.explain(question);
+  }
+
+  @Answers('router.clear')
+  clear(request: Calls['router.clear']['request']): Promise<Calls['router.clear']['reply']> {
+    return this.lateEntry.clear(request);
   }
 
   @Answers('router.reachable')

@@ -1,7 +1,15 @@
-import type { Delivery, Poll, PollOutcome } from '@meldeweg/bus';
+import type { Delivery, Poll, PollOutcome, Single } from '@meldeweg/bus';
 import { asReceived, fromUcri, type UnaddressedEnvelope, type VidalDelivery } from '@meldeweg/protocol';
 import { Directory, Log, Settings, Tracing } from '@meldeweg/service';
-import { Database, filledMailboxes, filledMailboxesBelow, type HandedOut, handOut, inUcriForm } from '@meldeweg/store';
+import {
+  Database,
+  filledMailboxes,
+  filledMailboxesBelow,
+  type HandedOut,
+  handOut,
+  inUcriForm,
+  pick,
+} from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 
 /** The envelopes of one answer to a poll stop here; a single larger one goes alone. */
@@ -32,11 +40,20 @@ export class Reading {
     }));
   }
 
+  async pick(single: Single): Promise<VidalDelivery[]> {
+    const envelope = await pick(this.db, single);
+    return envelope ? [this.asDelivery({ envelope, destination: single.mailbox })] : [];
+  }
+
   async filled(oids: string[]): Promise<string[]> {
     return [...(await filledMailboxes(this.db, oids)), ...(await this.filledBelow(oids)).keys()];
   }
 
-  private asDelivery({ envelope: stored, destination: mailbox, sequenceId }: HandedOut): VidalDelivery {
+  private asDelivery({
+    envelope: stored,
+    destination: mailbox,
+    sequenceId,
+  }: Omit<HandedOut, 'sequenceId'> & { sequenceId?: number }): VidalDelivery {
     const destination = mailbox.replace(/^sent:/, '');
     if (typeof stored !== 'string') return { ...stored.envelope, destination, sequenceId };
     const envelope = fromUcri(JSON.parse(stored) as UnaddressedEnvelope, destination);

@@ -1,16 +1,18 @@
 import {
   Bus,
+  type Calls,
   type Commit,
   type Delivery,
   type Dispatch,
   type Poll,
   type PollOutcome,
   type SendOutcome,
+  type Single,
   WorkQueue,
 } from '@meldeweg/bus';
-import type { PartnerReceipt } from '@meldeweg/protocol';
+import { ErrorCode, type PartnerReceipt, UcriError, type VidalDelivery } from '@meldeweg/protocol';
 import { Answers, SiteKeys, Tracing } from '@meldeweg/service';
-import { commit, Database, takeReceipts } from '@meldeweg/store';
+import { commit, Database, endOne, takeReceipts } from '@meldeweg/store';
 import { Controller, type OnModuleInit } from '@nestjs/common';
 import { Intake } from './intake';
 import { Reading } from './reading';
@@ -63,6 +65,18 @@ export class RouterController implements OnModuleInit {
     this.receipts.publish(await this.tracing.batch('router commit', commits, () => commit(this.db, commits)));
     this.bus.announceFilled(commits.filter(({ wakes }) => wakes).map(({ destination }) => destination));
     return commits.map(() => null);
+  }
+
+  @Answers('router.pick')
+  pick(single: Single): Promise<VidalDelivery[]> {
+    return this.reading.pick(single);
+  }
+
+  @Answers('router.end')
+  async end({ account, refusal, ...single }: Calls['router.end']['request']): Promise<null> {
+    const cause = refusal === undefined ? undefined : new UcriError(ErrorCode.unsupportedMessage, refusal).body;
+    this.receipts.publish(await endOne(this.db, single, account, cause));
+    return null;
   }
 
   @Answers('router.receipts')

@@ -1,4 +1,4 @@
-import { checkXml } from '@meldeweg/formats';
+import { charsetOf, checkXml } from '@meldeweg/formats';
 import { type Content, messageTypeOf, payloadBytes, type Verdict } from '@meldeweg/protocol';
 import { decodeText } from '@meldeweg/service';
 import type { Catalogue } from './catalogue';
@@ -8,18 +8,11 @@ const XML_TYPES = ['cap', 'emsi'];
 
 /** Checks a VIDaL payload. One for which there is no check is not valid, since nothing can be said for it. */
 export function checkContent(content: Content & { strict: boolean }, catalogue: Catalogue): Verdict {
-  const [mediaType = '', ...parameters] = content.contentType
-    .toLowerCase()
-    .split(';')
-    .map((part) => part.trim());
+  const mediaType = content.contentType.replace(/;.*/s, '').trim().toLowerCase();
   const type = messageTypeOf(content);
   if (/[/+]xml$/.test(mediaType)) {
-    const charset = parameters
-      .find((parameter) => parameter.startsWith('charset='))
-      ?.slice(8)
-      .replaceAll('"', '');
     const document = content.encoding === 'base64' ? payloadBytes(content) : content.payload;
-    const verdict = checkXml(document, { strict: content.strict, charset });
+    const verdict = checkXml(document, { strict: content.strict, charset: charsetOf(content.contentType) });
     const isOther = XML_TYPES.includes(content.type) && verdict.format?.startsWith(content.type) === false;
     return isOther ? invalid(`it is ${verdict.format}, but its type is ${content.type}`, verdict.format) : verdict;
   }

@@ -10,6 +10,8 @@ import type {
   Refusal,
   SendReport,
   Verdict,
+  VidalBody,
+  VidalDelivery,
   VidalEnvelope,
   VidalMessage,
   VidalRefusal,
@@ -107,6 +109,13 @@ export interface Delivery {
   json: string;
 }
 
+/** One waiting message. */
+export interface Single {
+  mailbox: string;
+  source: string;
+  messageId: string;
+}
+
 /** A message that another node of the mesh has accepted. */
 export interface Arrival extends Pick<VidalEnvelope, 'source' | 'type' | 'tags' | 'priority'> {
   recipients: string[];
@@ -154,6 +163,10 @@ export interface Calls {
   'router.post': { request: Post[]; reply: (SendReport | VidalRefusal)[] };
   /** Like `router.receive`, in the form of the VIDaL API. */
   'router.deliver': { request: Poll[]; reply: PollOutcome<Delivery>[] };
+  'router.pick': { request: Single; reply: VidalDelivery[] };
+  'router.end': { request: Single & { account: string; refusal?: string }; reply: null };
+  /** For each message, whether it would reach the reader now. */
+  'router.clear': { request: VidalBody<'clear'>; reply: { allowed: boolean[] } | VidalRefusal };
   'router.explain': { request: Question; reply: { allowed: boolean; reasons: Reason[] } };
   /** Those of the destinations that the source may reach. */
   'router.reachable': { request: { source: string; destinations: string[] }; reply: string[] };

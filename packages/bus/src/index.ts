@@ -22,6 +22,7 @@ export type {
   Poll,
   PollOutcome,
   SendOutcome,
+  Single,
 } from './contracts';
 export { UnavailableError } from './errors';
 export { LeafLink, type LeafLinkOptions, LINK_BYTES, linkNames } from './leaf-link';

@@ -89,6 +89,20 @@ export class EncryptionError extends ClientError {
   }
 }
 
+/** Another endpoint has answered a question with an error, or not in time: then `code` is `deadline`. */
+export class AnswerError extends ClientError {
+  override readonly name = 'AnswerError';
+  readonly retryable: boolean;
+
+  constructor(
+    readonly code: string,
+    message: string,
+  ) {
+    super(message);
+    this.retryable = code === 'deadline' || code === 'unavailable';
+  }
+}
+
 /** A failed login is one error for all who waited for it, so each send gets its own copy. */
 export function withMessageId(error: unknown, messageId: string | undefined): unknown {
   if (!(error instanceof ClientError)) return error;

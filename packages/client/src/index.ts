@@ -15,9 +15,28 @@ export {
   type Verdict,
   type VidalDelivery,
 } from '@meldeweg/protocol';
-export type { AppData, PlatformData, Receipt } from '@meldeweg/schemas';
+export type { AppData, Concept, PlatformData, Proof, Receipt } from '@meldeweg/schemas';
+export { Archive } from './archive/archive';
+export {
+  type Checkpoint,
+  fingerprintOf,
+  firstHash,
+  nextHash,
+  readCheckpoint,
+  sha256,
+  signCheckpoint,
+} from './archive/chain';
+export { COUNTERSIGN, type Proven, verifyProof } from './archive/proof';
 export { type ClientOptions, type RequestOptions, UcriClient } from './client';
-export { ClientError, ConnectionError, EncryptionError, type Problem, RefusedError, SignOnError } from './errors';
+export {
+  AnswerError,
+  ClientError,
+  ConnectionError,
+  EncryptionError,
+  type Problem,
+  RefusedError,
+  SignOnError,
+} from './errors';
 export type { FailoverOptions } from './failover/accesses';
 export type { Call, TlsOptions } from './http';
 export {
@@ -31,6 +50,9 @@ export type { HandledMessages, ListenOptions } from './listener';
 export { type IncomingMessage, isMessage, type Opened, type OutgoingMessage } from './messages';
 export { backOffMs } from './retry';
 export { Session, type SessionOptions, type SsoSessionOptions } from './session';
+export { shapeFault } from './shape';
+export { MAX_TERM_TOKENS, Thesaurus, tokensOf } from './translation/thesaurus';
+export { type Translation, Translators } from './translation/translators';
 export type { Verification } from './verifier';
 export { VidalClient, type VidalClientOptions } from './vidal/client';
 export type { OutgoingContent } from './vidal/content';
@@ -46,4 +68,5 @@ export type { IncomingVidalMessage } from './vidal/incoming';
 export type { VidalListenOptions } from './vidal/listening';
 export type { Onboarded, OnboardingOptions } from './vidal/onboarding';
 export { isPingOrPong } from './vidal/pings';
+export type { AskOptions } from './vidal/questions';
 export type { Encryption, OutgoingVidalMessage, PreparedMessage, SentReport } from './vidal/sender';

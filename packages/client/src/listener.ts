@@ -17,6 +17,8 @@ export interface LoopOptions<Envelope, Message> {
   onMessage(message: Message): unknown;
   /** Takes the place of `onMessage` for a message that fails verification, and is committed by the same rule. */
   onUntrusted(envelope: Envelope, cause: string): unknown;
+  /** Awaited before each commit, for a handler that collects messages and stores them together. */
+  beforeCommit?(): unknown;
   /** Hears of each failure that the loop goes on from. */
   onError?(error: unknown, envelope?: Envelope): void;
   /** Ends the loop. What has been handled is still committed. */
@@ -105,7 +107,10 @@ export class Listener<Envelope extends Delivered, Message> {
   }
 
   private async work(destination: string, envelopes: [Envelope, number][]): Promise<void> {
-    const committer = new Committer((sequenceId) => this.mailboxes.commit(destination, sequenceId));
+    const committer = new Committer(async (sequenceId) => {
+      await this.options.beforeCommit?.();
+      await this.mailboxes.commit(destination, sequenceId);
+    });
     for (const [envelope, sequenceId] of envelopes) {
       if (this.options.signal?.aborted) break;
       try {

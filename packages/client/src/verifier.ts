@@ -3,6 +3,7 @@ import {
   lineage,
   messageSignatureFault,
   type Participant,
+  type PublicKey,
   type ReceivedEnvelope,
   senderSignatureFault,
   unwrapped,
@@ -11,6 +12,9 @@ import {
 import { LRUCache } from 'lru-cache';
 
 export type Verification = { trusted: true; signed: boolean } | { trusted: false; cause: string };
+
+/** With the key under which the signature holds. */
+export type Verdict = Verification & { key?: PublicKey };
 
 /** What an envelope of either API says of its sender. */
 interface Claim {
@@ -31,16 +35,22 @@ export class Verifier {
     if (inner) return this.verifyVidal(inner, signal);
     const { source, destination, payload, signature } = envelope;
     const signed = { source, destinations: [destination] as [string], payload };
-    return this.check({ source, signature, fault: (...proof) => senderSignatureFault(signed, ...proof) }, signal);
+    return this.check({ source, signature, fault: (...proof) => senderSignatureFault(signed, ...proof) }, signal).then(
+      withoutKey,
+    );
   }
 
   verifyVidal(envelope: VidalEnvelope, signal?: AbortSignal): Promise<Verification> {
+    return this.judgeVidal(envelope, signal).then(withoutKey);
+  }
+
+  judgeVidal(envelope: VidalEnvelope, signal?: AbortSignal): Promise<Verdict> {
     const { source, signature, type } = envelope;
     const fault: Claim['fault'] = (...proof) => messageSignatureFault(envelope, ...proof);
     return this.check({ source, signature, isSitesOwn: isSitesOwn(type), fault }, signal);
   }
 
-  private async check(claim: Claim, signal?: AbortSignal): Promise<Verification> {
+  private async check(claim: Claim, signal?: AbortSignal): Promise<Verdict> {
     const known = this.senders.get(claim.source);
     const verdict = known && (await judge(claim, known));
     if (verdict?.trusted) return verdict;
@@ -63,13 +73,22 @@ export async function entryFor<Entry extends Participant>(
   return undefined;
 }
 
-async function judge({ signature, isSitesOwn, fault }: Claim, sender: Participant): Promise<Verification> {
+function withoutKey(verdict: Verdict): Verification {
+  return verdict.trusted ? { trusted: true, signed: verdict.signed } : verdict;
+}
+
+async function judge({ signature, isSitesOwn, fault }: Claim, sender: Participant): Promise<Verdict> {
   if (isSitesOwn && sender.type !== 'ucrm') {
     return { trusted: false, cause: 'only a site writes messages of its type, and its sender is none' };
   }
   if (signature !== undefined && sender.key) {
-    const cause = await fault(signature, { ...sender, key: sender.key });
-    return cause ? { trusted: false, cause } : { trusted: true, signed: true };
+    let cause: string | undefined;
+    for (const key of [sender.key, ...(sender.previousKeys ?? [])]) {
+      const underKey = await fault(signature, { key });
+      if (!underKey) return { trusted: true, signed: true, key };
+      cause ??= underKey;
+    }
+    return { trusted: false, cause: cause ?? '' };
   }
   if (sender.transmitsUnsignedMessages) return { trusted: true, signed: false };
   const cause =

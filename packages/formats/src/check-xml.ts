@@ -34,6 +34,27 @@ export function checkXml(
   return { ...(format && { format }), valid: findings.valid, findings: findings.list(text ?? '') };
 }
 
+/** Any XML document as text and tree, within the limits of `checkXml`. */
+export function readXml(
+  document: Buffer | string,
+  charset?: string,
+): { text: string; root: Element } | { fault: string } {
+  const findings = new Findings(false);
+  const text = textOf(document, charset, findings);
+  const { root, whole = false } = text === undefined ? {} : parseXml(text, findings);
+  return text !== undefined && root && whole ? { text, root } : { fault: firstError(findings.list(text ?? '')) };
+}
+
+export function firstError(findings: Finding[]): string {
+  const { line, place, cause } = findings.find(({ severity }) => severity === 'error') ?? {};
+  return [line && `line ${line}`, place, cause].filter(Boolean).join(': ');
+}
+
+/** The `charset` parameter of a media type. */
+export function charsetOf(contentType: string): string | undefined {
+  return /;\s*charset\s*=\s*"?([^\s";]+)/i.exec(contentType)?.[1];
+}
+
 function textOf(document: Buffer | string, charset: string | undefined, findings: Findings): string | undefined {
   if (Buffer.byteLength(document) > MAX_BYTES) {
     return void findings.error({}, `the document may have at most ${MAX_BYTES / 1024 / 1024} MiB`);

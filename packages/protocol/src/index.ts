@@ -1,3 +1,4 @@
+export { derivedId } from './derived-id';
 export {
   Ack,
   DEFAULT_TIMEOUT_SECONDS,
@@ -10,7 +11,7 @@ export {
   TRANSPORT_APP,
 } from './envelope';
 export { type ErrorBody, ErrorCode, quote, type Refusal, UcriError } from './errors';
-export { MAX_BODY_BYTES, parseJson } from './json';
+export { editKeepingNumbers, MAX_BODY_BYTES, parseJson } from './json';
 export { isOid, isWithin, lineage, MAX_OID_LENGTH, PLAIN_OID_PATTERN } from './oid';
 export { openApiOf } from './openapi';
 export {
@@ -48,6 +49,7 @@ export {
   signatureFault,
   type SignatureForm,
   signEnvelope,
+  signedTextFault,
 } from './signature';
 export { generateSigningKey, readSigningKey } from './signing-key';
 export { asReceived, asSent, type PartnerReceipt, type Posting, toPosting } from './stored-envelope';

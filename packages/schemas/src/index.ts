@@ -12,12 +12,28 @@ import { transportLayerMessages } from './apps/transport';
 import { platformApps } from './apps/vidal-platform';
 
 export {
+  ArchiveEntry,
+  type ArchiveQuestion,
+  archiveQuestions,
+  type ArchiveResult,
+  type ChainLink,
+  Proof,
+} from './apps/vidal-archive';
+export {
   type Confirmation,
   type ResourceReport,
   type SituationReport,
   type StatisticsReport,
   vidalApps,
 } from './apps/vidal-lage';
+export {
+  type Concept,
+  TRANSLATION_FORMATS,
+  type TranslatorQuestion,
+  translatorQuestions,
+  type TranslatorResult,
+  type UnknownTerm,
+} from './apps/vidal-translation';
 
 /** The standard's apps by id, version and message type. Each leaf is a JSON Schema (2020-12). */
 export const builtInApps = {

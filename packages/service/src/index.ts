@@ -3,10 +3,11 @@ export { type Backends, LinkServerAddress } from './backends';
 export { Directory, type KnownAccount } from './directory';
 export { codeOf, messageOf, SetupError } from './errors';
 export { createOnce } from './files/create-once';
-export { type Fault, SettingsDocument } from './files/document';
+export { type Fault, type KeyPath, SettingsDocument } from './files/document';
+export { type Line, readLines } from './files/sheet';
 export { PemSetting, Secret, SecretSetting, type SecretSource } from './files/secret';
 export { decodeText, readFileBytes, readSecretFile, readTextFile, whyUndecodable } from './files/text';
-export { hostAndPort } from './host-and-port';
+export { hostAndPort, localNames } from './host-and-port';
 export { type Identity, issueCertificate, makeAuthority } from './keys/certificates';
 export type { Keyring } from './keys/keyring';
 export { seal, unsealBytes } from './keys/seal';
@@ -17,11 +18,14 @@ export { type Phase, serveProbes } from './monitoring/probes';
 export { type OpenSpan, Tracing } from './monitoring/tracing';
 export { Answers } from './nest/bus-server';
 export { busService, NEST_OPTIONS, type RunningService, type StartService, withRuntime } from './nest/service';
+export { endpointSecret, ownEndpoints } from './own-endpoints';
 export { PRODUCT } from './product';
+export { type Recorded, Recorder, UNRECORDED } from './recorder';
 export { type Check, type Party, passes, RightsBook } from './rights-book';
 export { Routine } from './routine';
 export { closeRuntime, openRuntime, type Runtime } from './runtime';
 export { type ListenAddress, type Overrides, Settings } from './settings';
+export { type EndpointListen, type EndpointName, type EndpointSection, usernameOf } from './site-file/endpoints';
 export { readSiteFile, type SiteFile } from './site-file/read';
 export { SiteFileSchema } from './site-file/schema';
 export {
@@ -39,7 +43,7 @@ export {
   Username,
   USERNAME_PATTERN,
 } from './site-file/entries';
-export { endpointKeys, OfTenant, tenantKeys } from './site-file/platform';
+export { endpointKeys, OfTenant, tenantKeys, WebAddress } from './site-file/platform';
 export { fingerprintOf, oidsOf, presentedChain } from './tls/chain';
 export { connector } from './tls/connector';
 export { followTlsFiles } from './tls/follow';

@@ -6,6 +6,7 @@ import { SiteKeys } from './keys/site-keys';
 import type { Log } from './log';
 import type { Metrics } from './monitoring/metrics';
 import { Tracing } from './monitoring/tracing';
+import { Recorder } from './recorder';
 import type { Settings } from './settings';
 import { untilAvailable } from './until-available';
 
@@ -17,6 +18,7 @@ export interface Runtime {
   bus: Bus;
   directory: Directory;
   keys: SiteKeys;
+  recorder: Recorder;
   metrics: Metrics;
   tracing: Tracing;
   linkServer: LinkServerAddress;
@@ -55,6 +57,7 @@ export async function openRuntime(
     up.set({ backend: 'nats' }, Number(bus.connected));
   });
   const tracing = await Tracing.start(settings.site, service);
+  const keys = new SiteKeys(db, settings, directory, log);
   return {
     settings,
     log,
@@ -64,7 +67,8 @@ export async function openRuntime(
     bus,
     directory,
     linkServer: new LinkServerAddress(backends.linkServer),
-    keys: new SiteKeys(db, settings, directory, log),
+    keys,
+    recorder: new Recorder({ settings, directory, keys, log }),
   };
 }
 

@@ -79,7 +79,7 @@ export class Settings {
   }
 }
 
-function startOnly({ node, listen, tls, p2p, admin, monitoring, dataDir, document }: SiteFile) {
+function startOnly({ node, listen, tls, p2p, admin, monitoring, dataDir, endpoints, document }: SiteFile) {
   return [
     { path: ['node', 'oid'], value: node.oid },
     { path: ['node', 'signingKey'], value: JSON.stringify(document.value.node.signingKey) },
@@ -90,5 +90,6 @@ function startOnly({ node, listen, tls, p2p, admin, monitoring, dataDir, documen
     { path: ['admin'], value: JSON.stringify([admin.listen, admin.clientCa !== undefined]) },
     { path: ['monitoring'], value: JSON.stringify(monitoring) },
     { path: ['dataDir'], value: dataDir },
+    { path: ['endpoints'], value: JSON.stringify(endpoints) },
   ];
 }

@@ -92,3 +92,6 @@ CREATE TABLE released_body (
   id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
   body text COLLATE "C" NOT NULL
 ) WITH (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 10000, vacuum_truncate = false);
+
+-- For each archive that has a record of a message: its OID, a space, and the record's id. It is owed the outcome.
+ALTER TABLE message ADD records text[];

@@ -9,7 +9,8 @@ END $$;
 -- members. `envelopes` is all of them end to end, cut by `start` and `size`: one binary parameter is far cheaper to send
 -- than an array.
 --
--- A posting with a `shared_body` is one recipient's copy of that, and `shared_size` adds to its size.
+-- A posting with a `shared_body` is one recipient's copy of that, and `shared_size` adds to its size. One that
+-- `is_record` of the message before it is stored only if that was, and else counts as full.
 --
 -- Returns a row for each message that was not simply stored:
 --   full    there is no room for it now
@@ -36,6 +37,7 @@ DECLARE
   its_lane bigint;
   its_row bigint;
   its_attempt integer;
+  was_stored boolean;
   past record;
   meshed boolean := EXISTS (SELECT FROM site WHERE id = 1 AND node IS NOT NULL);
   payers text[] := '{}';
@@ -54,18 +56,18 @@ BEGIN
       mailbox text, destination text, origin text, source text, id text, digest text, ack text, timeout float8,
       start integer, size integer, account text, trace text, lane text, most integer, most_bytes bigint,
       priority smallint, shared_body text, shared_size integer, away text, taken_from text, attempt integer,
-      receipt_id uuid
+      receipt_id uuid, records text[], is_record boolean
     )
   LOOP
     place := place + 1;
     box := places -> p.mailbox;
     weight := p.size + coalesce(p.shared_size, 0);
     due := moment + p.timeout * interval '1 second';
-    outcome := NULL;
+    outcome := CASE WHEN p.is_record AND NOT was_stored THEN 'full' END;
     first_envelope := NULL;
     receipts := NULL;
     its_attempt := 1;
-    IF meshed THEN
+    IF meshed AND outcome IS NULL THEN
       SELECT * INTO past FROM mesh_ending
       WHERE (message_id, source, digest, recipient) = (p.id, p.source, p.digest, coalesce(p.destination, p.mailbox));
       its_attempt := coalesce(p.attempt, past.attempt + 1, 1);
@@ -84,13 +86,14 @@ BEGIN
       END IF;
       IF has_room THEN
         INSERT INTO message (mailbox, destination, origin, source, message_id, digest, ack, lane, trace, accepted_at,
-                             deadline, envelope, priority, shared_body, shared_size, away, taken_from, attempt, receipt_id)
+                             deadline, envelope, priority, shared_body, shared_size, away, taken_from, attempt, receipt_id,
+                             records)
         VALUES (p.mailbox, p.destination, p.origin, p.source, p.id, p.digest, p.ack,
                 CASE WHEN p.destination IS NOT NULL AND p.away IS NULL
                      THEN open_lane(p.mailbox, coalesce(p.lane, p.source), p.destination) END,
                 p.trace, moment, due, substr(envelopes, p.start, p.size), coalesce(p.priority, 0), p.shared_body,
                 weight - p.size, p.away, p.taken_from, its_attempt,
-                CASE WHEN meshed AND p.ack <> 'NONE' THEN coalesce(p.receipt_id, gen_random_uuid()) END)
+                CASE WHEN meshed AND p.ack <> 'NONE' THEN coalesce(p.receipt_id, gen_random_uuid()) END, p.records)
         ON CONFLICT (message_id, source) DO NOTHING
         RETURNING id, lane INTO its_row, its_lane;
         IF FOUND THEN
@@ -152,6 +155,9 @@ BEGIN
       END IF;
     END LOOP;
 
+    IF p.is_record IS NULL THEN
+      was_stored := outcome = 'stored';
+    END IF;
     IF outcome <> 'stored' OR receipts IS NOT NULL THEN
       RETURN NEXT;
     END IF;

@@ -30,6 +30,7 @@ CREATE OR REPLACE FUNCTION end_messages(
 DECLARE
   owed bigint[];
   bodies text[];
+  outcomes text[];
 BEGIN
   IF EXISTS (SELECT FROM site WHERE id = 1 AND node IS NOT NULL) AND box NOT LIKE 'partner:%' THEN
     DELETE FROM mesh_due WHERE message = ANY (ids);
@@ -43,7 +44,7 @@ BEGIN
 
   WITH ended AS (
     DELETE FROM message WHERE id = ANY (ids)
-    RETURNING id, source, destination, origin, ack, sequence, trace, accepted_at, passed_at, shared_body, receipt_id,
+    RETURNING id, source, destination, origin, ack, sequence, trace, accepted_at, passed_at, shared_body, receipt_id, records,
               -- A copy is known to its sender by the id of the whole message.
               CASE WHEN shared_body IS NULL THEN message_id
                    ELSE (SELECT s.message_id FROM shared_body s WHERE s.id = message.shared_body) END AS message_id,
@@ -80,8 +81,17 @@ BEGIN
     ORDER BY ended.id
     RETURNING outbox.id
   )
-  SELECT ARRAY(SELECT id FROM receipts), ARRAY(SELECT shared_body FROM ended WHERE shared_body IS NOT NULL)
-  INTO owed, bodies;
+  SELECT ARRAY(SELECT id FROM receipts), ARRAY(SELECT shared_body FROM ended WHERE shared_body IS NOT NULL), ARRAY(
+    SELECT json_build_object(
+      'archive', split_part(entry, ' ', 1), 'record', split_part(entry, ' ', 2), 'destination', coalesce(destination, box),
+      'outcome', how, 'endedAt', moment
+    )::text FROM ended, unnest(records) entry WHERE records IS NOT NULL
+  ) INTO owed, bodies, outcomes;
+
+  -- They are due at once, for no stream tells of them.
+  IF cardinality(outcomes) > 0 THEN
+    INSERT INTO outbox (kind, task, due_at) SELECT 'outcome', unnest(outcomes), moment;
+  END IF;
 
   IF cardinality(bodies) > 0 THEN
     INSERT INTO released_body (body) SELECT unnest(bodies) EXCEPT SELECT drop_unused_bodies(bodies);
@@ -112,4 +122,20 @@ BEGIN
       INSERT INTO usage_entry (account, received, received_bytes) VALUES (accounts[i], cardinality(ids), bytes);
     END IF;
   END LOOP;
+END $$;
+
+-- Ends one message of a mailbox, which has one of these ids there, whether or not it has been handed out.
+CREATE FUNCTION end_one(box text, sender text, ids text[], cause text, account text) RETURNS SETOF bigint
+LANGUAGE plpgsql SET enable_seqscan = off SET jit = off AS $$
+DECLARE
+  its record;
+BEGIN
+  PERFORM lock_mailboxes(ARRAY[box]);
+  SELECT id, octet_length(envelope) + shared_size AS size INTO its
+  FROM unnest(ids) wanted, LATERAL (SELECT * FROM message WHERE message_id = wanted AND source = sender OFFSET 0) m
+  WHERE mailbox = box;
+  IF FOUND THEN
+    RETURN QUERY SELECT end_messages(box, ARRAY[its.id], clock_timestamp(), CASE WHEN cause IS NULL THEN 'committed' ELSE 'refused' END, cause);
+    INSERT INTO usage_entry (account, received, received_bytes) VALUES (account, 1, its.size);
+  END IF;
 END $$;

@@ -33,7 +33,7 @@ export { expire } from './mailboxes/expire';
 export { fanOut, type FannedOut, type Spread } from './mailboxes/fan-out';
 export { filledMailboxes, filledMailboxesBelow } from './mailboxes/filled';
 export { type HandedOut, handOut } from './mailboxes/hand-out';
-
+export { endOne, pick } from './mailboxes/single';
 export { type Fact, FACT_KINDS, factsAfter, factsCursor, type Fields, type KnownFact, reviseFacts } from './mesh/facts';
 export { areKnown, takeCopies, takeEndings } from './mesh/incoming';
 export { type Listed, listingDigests, type NodeListing, ownFollows, storeNodeListing } from './mesh/listings';

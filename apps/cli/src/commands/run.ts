@@ -1,18 +1,33 @@
 import { existsSync } from 'node:fs';
-import { type Backends, Log, type Overrides, Settings, SetupError, untilAvailable } from '@meldeweg/service';
+import {
+  type Backends,
+  type EndpointName,
+  Log,
+  type Overrides,
+  Settings,
+  SetupError,
+  untilAvailable,
+} from '@meldeweg/service';
 import { Database, migrate as migrateDatabase, skipNumbers } from '@meldeweg/store';
 import { runUntil, stopSignal } from '../site/foreground';
 import { Host } from '../site/host';
-import { SERVICE_NAMES, type ServiceName } from '../site/services';
+import { ENDPOINT_NAMES, isEndpoint, SERVICE_NAMES, type ServiceName } from '../site/services';
 
 export type RunOptions = Overrides & { config: string };
 
-export function up(options: RunOptions): Promise<void> {
-  return run(SERVICE_NAMES, options, () => ({ databaseUrl: process.env.DATABASE_URL, natsUrl: process.env.NATS_URL }));
+export function up(options: RunOptions & { without?: string[] }): Promise<void> {
+  const settings = settingsOf(options);
+  const endpoints = ENDPOINT_NAMES.filter((name) => settings.site.endpoints[name] && !options.without?.includes(name));
+  return run([...SERVICE_NAMES, ...endpoints], settings, {
+    databaseUrl: process.env.DATABASE_URL,
+    natsUrl: process.env.NATS_URL,
+  });
 }
 
-export function serve(service: ServiceName, options: RunOptions): Promise<void> {
-  return run([service], options, () => ({ databaseUrl: required('DATABASE_URL'), natsUrl: required('NATS_URL') }));
+export function serve(service: ServiceName | EndpointName, options: RunOptions): Promise<void> {
+  const settings = settingsOf(options);
+  if (isEndpoint(service)) return run([service], settings, { databaseUrl: process.env.DATABASE_URL });
+  return run([service], settings, { databaseUrl: required('DATABASE_URL'), natsUrl: required('NATS_URL') });
 }
 
 export async function migrate(): Promise<void> {
@@ -34,19 +49,22 @@ export async function postgres(options: RunOptions): Promise<void> {
   await runUntil(stopSignal(), start, () => host.stop());
 }
 
-function settingsOf(options: RunOptions): Settings {
+export function settingsOf(options: RunOptions): Settings {
   if (!existsSync(options.config)) {
     throw new SetupError(`there is no site file ${options.config}. Name one with --config, or make one: meldeweg init`);
   }
   return new Settings(options.config, options);
 }
 
-async function run(names: ServiceName[], options: RunOptions, backends: () => Partial<Backends>): Promise<void> {
+async function run(
+  names: (ServiceName | EndpointName)[],
+  settings: Settings,
+  backends: Partial<Backends>,
+): Promise<void> {
   const log = new Log();
-  const settings = settingsOf(options);
   const host = new Host(settings, log);
   const start = async () => {
-    const started = host.start(names, backends());
+    const started = host.start(names, backends);
     reloadOnHangUp(settings, log, started);
     for (const [api, url] of Object.entries(await started)) console.log(`${api}: ${url}`);
     console.log('meldeweg ready');

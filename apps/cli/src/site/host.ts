@@ -4,12 +4,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import {
   type Backends,
   closeRuntime,
+  type EndpointName,
   type Log,
   messageOf,
   Metrics,
   openRuntime,
   type Phase,
   PRODUCT,
+  type RunningService,
   serveProbes,
   type Settings,
   SetupError,
@@ -19,13 +21,14 @@ import { startLinkServer } from '../embedded/link-server';
 import { lockDataDir } from '../embedded/lock';
 import { startNats } from '../embedded/nats';
 import { startPostgres } from '../embedded/postgres';
-import { type ServiceName, SERVICES } from './services';
+import { ENDPOINTS, isEndpoint, type ServiceName, SERVICES } from './services';
 
 /** Runs services in this process, with embedded servers for the backends that it is not given. */
 export class Host {
   private readonly stops: (() => void | Promise<void>)[] = [];
   private embedding: Promise<unknown> | undefined;
   private phase: Phase = 'starting';
+  private readonly stopping = new AbortController();
 
   constructor(
     private readonly settings: Settings,
@@ -33,7 +36,7 @@ export class Host {
   ) {}
 
   /** Returns the addresses of the APIs that they serve, by name. */
-  async start(names: ServiceName[], given: Partial<Backends>): Promise<Record<string, string>> {
+  async start(names: (ServiceName | EndpointName)[], given: Partial<Backends>): Promise<Record<string, string>> {
     const { settings, log } = this;
     const metrics = new Metrics(log);
     metrics
@@ -41,15 +44,26 @@ export class Host {
       .set({ version: PRODUCT.version, services: names.join() }, 1);
     // First, so that a service that waits for its backends is seen to be alive.
     const urls = await this.monitor(metrics);
-    const backends = await (this.embedding = this.embed(given, names.length > 1 && !process.env.MESH_NATS_URL));
-    const runtime = await openRuntime(names.length === 1 ? names.join() : 'all', { settings, log, metrics }, backends);
-    this.keep(() => closeRuntime(runtime));
-
-    for (const name of names) {
-      const service = await (await SERVICES[name]()).start(runtime);
+    const services = names.filter((name): name is ServiceName => !isEndpoint(name));
+    const run = (service: RunningService) => {
       this.keep(() => service.stop());
       Object.assign(urls, service.urls);
+    };
+
+    let { databaseUrl } = given;
+    if (services.length > 0) {
+      const backends = await (this.embedding = this.embed(given, services.length > 1 && !process.env.MESH_NATS_URL));
+      const runtime = await openRuntime(
+        services.length === 1 ? services.join() : 'all',
+        { settings, log, metrics },
+        backends,
+      );
+      this.keep(() => closeRuntime(runtime));
+      for (const name of services) run(await (await SERVICES[name]()).start(runtime));
+      databaseUrl = backends.databaseUrl;
     }
+    const hosting = { settings, log, metrics, databaseUrl, siteUrl: urls['VIDaL API'], signal: this.stopping.signal };
+    for (const name of names.filter(isEndpoint)) run(await (await ENDPOINTS[name]()).start(hosting));
     this.phase = 'serving';
     return urls;
   }
@@ -64,6 +78,7 @@ export class Host {
   async stop(): Promise<void> {
     const wasServing = this.phase === 'serving';
     this.phase = 'draining';
+    this.stopping.abort();
     // A load balancer goes on sending requests for a moment after it has been told to stop.
     if (wasServing) await sleep(this.settings.site.drainDelay * 1000);
     await this.embedding?.catch(() => undefined);

@@ -1,4 +1,5 @@
-import type { StartService } from '@meldeweg/service';
+import type { StartEndpoint } from '@meldeweg/endpoint';
+import type { EndpointName, StartService } from '@meldeweg/service';
 
 /** In the order of starting, so that the gateway opens last and closes first. Each is loaded only where it runs. */
 export const SERVICES = {
@@ -11,5 +12,14 @@ export const SERVICES = {
   gateway: () => import('@meldeweg/gateway'),
 } satisfies Record<string, () => Promise<{ start: StartService }>>;
 
+/** They start after the gateway, through which alone they reach the site. */
+export const ENDPOINTS = {
+  archive: () => import('@meldeweg/archive'),
+  translator: () => import('@meldeweg/translator'),
+  border: () => import('@meldeweg/border'),
+} satisfies Record<EndpointName, () => Promise<{ start: StartEndpoint }>>;
+
 export type ServiceName = keyof typeof SERVICES;
 export const SERVICE_NAMES = Object.keys(SERVICES) as ServiceName[];
+export const ENDPOINT_NAMES = Object.keys(ENDPOINTS) as EndpointName[];
+export const isEndpoint = (name: string): name is EndpointName => Object.hasOwn(ENDPOINTS, name);

@@ -1,8 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
-import { hostname } from 'node:os';
 import { join } from 'node:path';
-
-import { type Identity, issueCertificate, type Runtime } from '@meldeweg/service';
+import { type Identity, issueCertificate, localNames, type Runtime } from '@meldeweg/service';
 
 /** A certificate from the site's own authority, whose certificate is left in the data folder for clients to trust. */
 export async function ownIdentity({ keys, settings, log }: Runtime, host: string): Promise<Identity> {
@@ -15,6 +13,5 @@ export async function ownIdentity({ keys, settings, log }: Runtime, host: string
   } catch (error) {
     log.error("cannot write the certificate of the site's own authority", error);
   }
-  const hosts = new Set(['localhost', '127.0.0.1', '::1', hostname(), host]);
-  return issueCertificate(authority, { hosts: [...hosts].filter((name) => name !== '0.0.0.0' && name !== '::') });
+  return issueCertificate(authority, { hosts: localNames(host) });
 }

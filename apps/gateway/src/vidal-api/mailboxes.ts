@@ -1,6 +1,12 @@
 import type { ServerResponse } from 'node:http';
 import { Batcher, Bus, type Delivery, type Poll, type PollOutcome } from '@meldeweg/bus';
-import { MAX_DELAY_SECONDS, type VidalBody, type VidalCommit, VidalError } from '@meldeweg/protocol';
+import {
+  MAX_DELAY_SECONDS,
+  type VidalBody,
+  type VidalCommit,
+  VidalError,
+  type VidalParameters,
+} from '@meldeweg/protocol';
 import { Directory } from '@meldeweg/service';
 import { sentBoxOf } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
@@ -22,7 +28,7 @@ export class Mailboxes {
   private readonly polls: Batcher<Poll, PollOutcome<Delivery>>;
 
   constructor(
-    bus: Bus,
+    private readonly bus: Bus,
     private readonly directory: Directory,
     private readonly doorkeeper: Doorkeeper,
     private readonly waitingRoom: WaitingRoom,
@@ -65,10 +71,7 @@ export class Mailboxes {
     oid: string,
     { box, destination = oid, sequenceId }: VidalCommit,
   ): Promise<void> {
-    const { addresses } = this.directory;
-    requireEndpoint(this.doorkeeper.current(VIDAL_API, account), oid, addresses);
-    if (addresses.ownerOf(destination) !== oid)
-      throw new VidalError('forbidden', `${destination} is no address of ${oid}`);
+    this.requireAddress(account, oid, destination);
     const mailbox = box === 'sent' ? sentBoxOf(oid) : destination;
     await this.receiving.commits.add({
       destination: mailbox,
@@ -77,5 +80,39 @@ export class Mailboxes {
       trace,
       wakes: true,
     });
+  }
+
+  /** Waits for one message, and leaves it where it is. */
+  pick(
+    { account }: Caller,
+    { oid, maxDelay = MAX_DELAY_SECONDS, ...message }: VidalParameters<'pick'>,
+    response: ServerResponse,
+  ) {
+    const poll = this.waitingRoom.enter([oid]);
+    const answers = poll.answers({
+      ask: () => this.bus.call('router.pick', { ...message, mailbox: oid }),
+      requireRights: () => this.requireAddress(account, oid),
+      isGone: () => response.closed,
+    });
+    return this.waitingRoom.hold(poll, maxDelay, response, async () => {
+      for await (const messages of answers) if (messages.length > 0) return { messages };
+      return { messages: [] };
+    });
+  }
+
+  async end(
+    { account }: Caller,
+    { oid, ...message }: VidalParameters<'end'>,
+    { destination = oid, refusal }: VidalBody<'end'>,
+  ) {
+    this.requireAddress(account, oid, destination);
+    await this.bus.call('router.end', { ...message, mailbox: destination, account: account.username, refusal });
+  }
+
+  private requireAddress(account: Caller['account'], oid: string, destination = oid): void {
+    const { addresses } = this.directory;
+    requireEndpoint(this.doorkeeper.current(VIDAL_API, account), oid, addresses);
+    if (addresses.ownerOf(destination) !== oid)
+      throw new VidalError('forbidden', `${destination} is no address of ${oid}`);
   }
 }

@@ -51,6 +51,9 @@ export class VidalRoutes implements OnModuleInit {
     receive: ({ caller, parameters, body, reply }) =>
       this.mailboxes.receive(caller, { ...body, ...parameters }, reply.raw),
     commit: ({ caller, parameters, body }) => this.mailboxes.commit(caller, parameters.oid, body),
+    pick: ({ caller, parameters, reply }) => this.mailboxes.pick(caller, parameters, reply.raw),
+    end: ({ caller, parameters, body }) => this.mailboxes.end(caller, parameters, body),
+    clear: ({ parameters, body }) => this.clear(parameters.oid, body),
     ping: ({ caller, parameters, body, reply }) => this.pings.ping(caller, parameters.oid, body, reply.raw),
     listRegistry: ({ parameters }) => this.entries.list(parameters.within),
     getEntry: ({ parameters }) => this.entries.read(parameters.id),
@@ -114,6 +117,14 @@ export class VidalRoutes implements OnModuleInit {
     const certificate = (await this.certificates.shown(VIDAL_API, reply.request.raw))?.fingerprint;
     const { body } = await bodyOf(operation, reply.request, { mayBeEmpty: true, maxBytes: MAX_PUBLIC_BODY_BYTES });
     return this.atRegistry({ operation: name, parameters: {}, body, actor: '', certificate }, reply);
+  }
+
+  private async clear(oid: string, request: VidalBody<'clear'>): Promise<object> {
+    if (!this.settings.site.copies.some(({ to }) => to === oid))
+      throw new VidalError('forbidden', `${oid} is no archive: no rule under copies names it`);
+    const outcome = await this.bus.call('router.clear', request, REGISTRY_TIMEOUT_MS);
+    if ('code' in outcome) throw VidalError.from(outcome);
+    return outcome;
   }
 
   private async atRegistry(

@@ -5,8 +5,8 @@ import {
   type ErrorBody,
   ErrorCode,
   isOid,
+  isSitesNotice,
   isSitesOwn,
-  PLATFORM_APP,
   readForwardedEnvelope,
   typeNameOf,
   UcriError,
@@ -72,6 +72,7 @@ export class Admission {
         away: this.node,
         ack: 'NONE',
         receiptId: undefined,
+        records: undefined,
       });
     }
     return admitted;
@@ -88,7 +89,7 @@ export class Admission {
     const { addresses } = this.runtime.directory;
     if (!isOid(source) || addresses.nodeOf(source) !== this.node || addresses.ownerOf(source) !== undefined)
       return refusal(ErrorCode.forbiddenOid, `its source does not belong to the node ${this.node}`);
-    const isAllowed = addresses.isSite(source) ? type === `${PLATFORM_APP.appId}/invitation` : !isSitesOwn(type);
+    const isAllowed = addresses.isSite(source) ? isSitesNotice(type) : !isSitesOwn(type);
     return isAllowed ? undefined : refusal(ErrorCode.forbiddenApp, `${source} may not send this type of message`);
   }
 

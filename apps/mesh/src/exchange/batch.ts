@@ -20,6 +20,7 @@ const Copy = Type.Object({
   ack: Ack,
   priority: Priority,
   receiptId: Type.Optional(Type.String({ pattern: '^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$' })),
+  records: Type.Optional(Type.Array(Word)),
   seconds: Type.Number({ minimum: 0, maximum: MAX_LIFETIME_SECONDS + 3600 }),
   envelope: Type.Optional(Type.String()),
   body: Type.Optional(Word),

@@ -19,6 +19,7 @@ import { revise } from '../mirroring/revision';
 import { fits } from '../shapes';
 import { Admission, type Admitted } from './admission';
 import { type Batch, Cause, type Holdings } from './batch';
+import { recordArrivals } from './records';
 import { takeSection } from './sections';
 
 const CLASH = new UcriError(ErrorCode.invalidRequest, ID_TAKEN).body;
@@ -28,7 +29,7 @@ export class Inbox {
   private readonly receipts: WorkQueue;
 
   constructor(
-    private readonly runtime: Pick<Runtime, 'db' | 'bus' | 'directory' | 'log'>,
+    private readonly runtime: Pick<Runtime, 'db' | 'bus' | 'directory' | 'recorder' | 'log'>,
     private readonly store: string,
   ) {
     this.receipts = new WorkQueue(runtime.bus, 'receipt');
@@ -85,7 +86,7 @@ export class Inbox {
   }
 
   private async takeCopies(from: Sender, { copies: given = [], bodies: givenBodies = {} }: Batch) {
-    const { db, bus, log } = this.runtime;
+    const { db, bus, recorder, log } = this.runtime;
     if (given.length === 0) return [];
     const { copies, bodies, declined }: Admitted = from.isMirror
       ? {
@@ -94,7 +95,9 @@ export class Inbox {
           declined: [],
         }
       : await new Admission(from.node, this.runtime).ofCopies(given, givenBodies);
-    const { filled, clashing, receipts } = await takeCopies(db, from.site, copies, bodies);
+    // A mirror hands over its records too.
+    const records = from.isMirror ? [] : await recordArrivals(recorder, { copies, bodies, declined });
+    const { filled, clashing, receipts } = await takeCopies(db, from.site, copies, bodies, records);
     bus.announceFilled(filled);
     this.receipts.publish(receipts);
 

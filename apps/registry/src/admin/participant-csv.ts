@@ -1,10 +1,8 @@
 // Participants from a sheet, as a German or English spreadsheet saves it.
 import { isOid, quote } from '@meldeweg/protocol';
-import { messageOf } from '@meldeweg/service';
-import { parse } from 'csv-parse/sync';
+import { readLines } from '@meldeweg/service';
 
 const MAX_ROWS = 50_000;
-const HEADER_WITHIN = 20;
 
 /** Compared in lower case, without anything but letters. */
 const COLUMNS = {
@@ -28,7 +26,6 @@ const COLUMNS = {
 };
 export type Column = keyof typeof COLUMNS;
 
-const FORMULA_ERROR = /^#(?:[A-Z/0]+[?!]|NV|N\/A)$/;
 const YES = ['ja', 'j', 'wahr', 'x', 'yes', 'true', '1'];
 const NO = ['nein', 'n', 'falsch', 'no', 'false', '0'];
 
@@ -46,11 +43,6 @@ export interface Sheet {
   faults: string[];
 }
 
-interface Line {
-  line: number;
-  cells: string[];
-}
-
 function columnOf(heading: string): Column | undefined {
   const word = heading.toLowerCase().replace(/\P{L}/gu, '');
   return (Object.keys(COLUMNS) as Column[]).find((column) => COLUMNS[column].includes(word));
@@ -60,28 +52,14 @@ const isHeader = (cells: string[]) =>
   cells.some((cell) => columnOf(cell) === 'id') && cells.filter(columnOf).length > 1;
 
 export function readSheet(raw: string): Sheet {
-  const text = raw.replace(/\r\n?/g, '\n').normalize('NFC');
-  // The separator is the one under which there is a header. A title, or Excel's "sep=;", may stand above that.
-  const top = text.split('\n', HEADER_WITHIN);
-  const headerAt = (delimiter: string) => top.findIndex((line) => isHeader(line.split(delimiter)));
-  const delimiter = [';', '\t', ',', '|'].find((candidate) => headerAt(candidate) >= 0);
   const failed = (fault: string) => ({ rows: [], ignoredColumns: [], faults: [fault] });
-  if (!delimiter)
-    return failed(
-      `the first ${HEADER_WITHIN} lines hold no header with a column OID and a further one, such as Systemname`,
-    );
-
-  let lines: Line[];
-  try {
-    lines = split(text, delimiter, headerAt(delimiter));
-  } catch (error) {
-    return failed(`it is not valid CSV: ${messageOf(error)}`);
-  }
-  const [header, ...body] = lines;
-  const headings = header?.cells ?? [];
+  const lines = readLines(raw, { isHeader, wanted: 'a column OID and a further one, such as Systemname' });
+  if ('fault' in lines) return failed(lines.fault);
+  const { header, body, faultsOf } = lines;
+  const headings = header.cells;
   const columns = headings.map(columnOf);
   const twice = headings.find((_, index) => columns[index] && columns.indexOf(columns[index]) < index);
-  if (twice) return failed(`line ${header?.line}: the column ${quote(twice)} means the same as an earlier one`);
+  if (twice) return failed(`line ${header.line}: the column ${quote(twice)} means the same as an earlier one`);
   if (body.length > MAX_ROWS) return failed(`it has more than ${MAX_ROWS} rows`);
 
   const sheet: Sheet = {
@@ -91,9 +69,7 @@ export function readSheet(raw: string): Sheet {
   };
   const firstAt = new Map<string, number>();
   for (const { line, cells } of body) {
-    const faults: string[] = [];
-    if (cells.slice(headings.length).some(Boolean))
-      faults.push(`it has more cells than the header; is a "${delimiter}" not quoted?`);
+    const faults = faultsOf(cells, (index) => columns[index] !== undefined);
     const row = readRow(line, new Map(columns.map((column, index) => [column, cells[index] || undefined])), faults);
     if (row.id && firstAt.has(row.id)) faults.push(`${row.id} stands in line ${firstAt.get(row.id)} already`);
     firstAt.set(row.id, firstAt.get(row.id) ?? line);
@@ -101,30 +77,6 @@ export function readSheet(raw: string): Sheet {
     sheet.faults.push(...faults.map((fault) => `line ${line}: ${fault}`));
   }
   return sheet;
-}
-
-/** The lines that hold anything, from the header on. */
-function split(text: string, delimiter: string, skipped: number): Line[] {
-  const fromHeader = '\n'.repeat(skipped) + text.split('\n').slice(skipped).join('\n');
-  const options = {
-    delimiter,
-    record_delimiter: '\n',
-    relax_column_count: true,
-    relax_quotes: true,
-    ltrim: delimiter !== '\t',
-    info: true,
-  };
-  return (parse(fromHeader, options) as unknown as { record: string[]; info: { lines: number } }[])
-    .map(({ record, info }) => ({ line: info.lines, cells: record.map(unguarded) }))
-    .filter(({ cells }) => cells.some(Boolean));
-}
-
-/** Takes off what people put around a value to keep a spreadsheet from reading it as a number or formula. */
-function unguarded(cell: string): string {
-  return cell
-    .trim()
-    .replace(/^="(.*)"$/s, '$1')
-    .replace(/^'(?=[\d+=@-])/, '');
 }
 
 function readRow(line: number, cells: Map<Column | undefined, string | undefined>, faults: string[]): Row {
@@ -153,9 +105,6 @@ function readRow(line: number, cells: Map<Column | undefined, string | undefined
       return { appId, appVersion };
     });
   const filled = [...cells].filter((entry): entry is [Column, string] => Boolean(entry[0] && entry[1]));
-  for (const [, cell] of filled)
-    if (FORMULA_ERROR.test(cell)) faults.push(`${cell} is the spreadsheet's error for a formula. ${asText}`);
-    else if (/[^\P{Cc}\n\t]/u.test(cell)) faults.push(`${quote(cell)} holds a control character`);
   return {
     ...Object.fromEntries(filled),
     line,

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { keyFault, type VidalBody, VidalError } from '@meldeweg/protocol';
-import { Directory, encryptionKeyFault } from '@meldeweg/service';
+import { Directory, encryptionKeyFault, ownEndpoints, Settings } from '@meldeweg/service';
 import type { Account, LocalParticipant, Onboarding, Registry } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
@@ -25,6 +25,7 @@ export class Enrolment {
   constructor(
     private readonly changes: Changes,
     private readonly directory: Directory,
+    private readonly settings: Settings,
   ) {}
 
   async onboard({ body: { code, secret: given, ...keys }, certificate, by }: EndpointRequest<'onboard'>) {
@@ -80,9 +81,10 @@ export class Enrolment {
     // Changes of the registry take turns, and a kill must not wait behind a flood of these.
     if (++this.keyChanges.memo(oid).count > KEY_CHANGES_PER_MINUTE)
       throw new VidalError('unavailable', `an endpoint may change its keys ${KEY_CHANGES_PER_MINUTE} times a minute`);
+    const isSitesOwn = ownEndpoints(this.settings.site).some(({ entries }) => entries.some(({ id }) => id === oid));
     await this.changes.make(by, (stored) => {
       const old = find(stored, oid);
-      if (old?.origin !== 'api')
+      if (!old || (old.origin !== 'api' && !isSitesOwn))
         throw new VidalError('conflict', `${oid} comes from the site file; its operator changes it there`);
       return { ...stored, participants: replaced(stored.participants, old, withKeys(old, body)) };
     });

@@ -1,7 +1,6 @@
 import { type KeyObject, randomUUID } from 'node:crypto';
 import {
   isSitesOwn,
-  PLATFORM_APP,
   readSigningKey,
   type RegistryEntry,
   type Verdict,
@@ -12,6 +11,7 @@ import {
   type VidalMessage,
 } from '@meldeweg/protocol';
 import type { ClientOptions, RequestOptions } from '../client';
+import { RefusedError } from '../errors';
 import type { Opened } from '../messages';
 import { type Verification, Verifier } from '../verifier';
 import { type ApiOptions, VidalApi } from './api';
@@ -22,6 +22,7 @@ import { type IncomingVidalMessage, toIncoming } from './incoming';
 import { Listening, poll, type Poll, type VidalListenOptions } from './listening';
 import { type KeysToPublish, onboard, type Onboarded, type OnboardingOptions, publicHalves } from './onboarding';
 import type { Health } from './presence';
+import { answersTo, type AskOptions, ERROR, Questions } from './questions';
 import { type OutgoingVidalMessage, type PreparedMessage, Sender, type SentReport } from './sender';
 
 const PING_WAIT_SECONDS = 10;
@@ -38,6 +39,7 @@ export class VidalClient {
   readonly groups: Groups;
   private readonly api: VidalApi;
   private readonly sender: Sender;
+  private readonly questions: Questions;
   private readonly verifier = new Verifier((oid, signal) => this.api.lookUp(oid, signal));
   private readonly decryptionKeys: KeyObject[];
 
@@ -54,6 +56,7 @@ export class VidalClient {
     this.decryptionKeys = [decryptionKey, key ?? []].flat().map(readDecryptionKey);
     this.api = new VidalApi(options);
     this.sender = new Sender(this.api, key && { key, form: signatureForm });
+    this.questions = new Questions(this.api, this.sender, (delivery, signal) => this.tryToOpen(delivery, signal));
     this.groups = new Groups(this.api);
   }
 
@@ -112,10 +115,47 @@ export class VidalClient {
     options?: RequestOptions,
   ): Promise<SentReport | undefined> {
     const { source, destination, messageId, type } = 'envelope' in message ? message.envelope : message;
-    const error = `${PLATFORM_APP.appId}/error`;
-    if (type === error || isSitesOwn(type)) return undefined;
+    if (type === ERROR || isSitesOwn(type)) return undefined;
     const payload = { refMessageId: messageId, code, reason };
-    return this.send({ source: destination, destinations: [source], type: error, payload }, options);
+    return this.send({ source: destination, destinations: [source], type: ERROR, payload }, options);
+  }
+
+  /** Ends a message as refused, so that its sender's receipt says 502 and the reason. That must not quote the payload. */
+  refuse(
+    message: IncomingVidalMessage | VidalDelivery,
+    reason: string,
+    { signal }: RequestOptions = {},
+  ): Promise<void> {
+    const { source, destination, messageId } = 'envelope' in message ? message.envelope : message;
+    const refusal = reason
+      .replace(/\p{C}+/gu, ' ')
+      .slice(0, 200)
+      .replace(/\p{Cs}$/u, '');
+    return this.api.call('end', { source, messageId, body: { destination, refusal }, signal });
+  }
+
+  /** Sends a question to one endpoint, and resolves with the result of its answer. */
+  ask(to: string, type: string, question: object, options: AskOptions = {}): Promise<unknown> {
+    return this.questions.ask(to, type, question, options);
+  }
+
+  /** Answers what another endpoint has asked with `ask`. */
+  async answer(
+    question: IncomingVidalMessage,
+    reply: Parameters<typeof answersTo>[1],
+    options?: RequestOptions,
+  ): Promise<void> {
+    for (const message of answersTo(question, reply)) {
+      await this.send(message, options).catch((error: unknown) => {
+        // An earlier answer to the same question may still wait.
+        if (!(error instanceof RefusedError && error.problem?.code === 'conflict')) throw error;
+      });
+    }
+  }
+
+  /** For an archive: which messages of a group or tag would reach a reader now. */
+  async clear(body: VidalBody<'clear'>, { signal }: RequestOptions = {}): Promise<boolean[]> {
+    return (await this.api.call('clear', { body, signal })).allowed;
   }
 
   /** One long poll. The same messages come again until they are committed. They are neither verified nor decrypted. */
@@ -143,7 +183,9 @@ export class VidalClient {
 
   /** Registers, and receives, opens, handles and commits until the signal. Rejects only for what retrying cannot mend. */
   listen(options: VidalListenOptions): Promise<void> {
-    return new Listening(this.api, this.sender, (delivery, signal) => this.tryToOpen(delivery, signal), options).run();
+    const open = async (delivery: VidalDelivery, signal?: AbortSignal) =>
+      this.questions.claims(delivery) ? undefined : this.tryToOpen(delivery, signal);
+    return new Listening(this.api, this.sender, open, options).run();
   }
 
   participants({ within, signal }: RequestOptions & { within?: string } = {}): Promise<RegistryEntry[]> {
@@ -191,6 +233,6 @@ export class VidalClient {
   }
 
   private async tryToOpen(delivery: VidalDelivery, signal?: AbortSignal): Promise<Opened<IncomingVidalMessage>> {
-    return toIncoming(delivery, await this.verifier.verifyVidal(delivery, signal), this.decryptionKeys);
+    return toIncoming(delivery, await this.verifier.judgeVidal(delivery, signal), this.decryptionKeys);
   }
 }

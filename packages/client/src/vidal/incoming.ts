@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
 import type { KeyObject } from 'node:crypto';
-import { parseJson, type VidalDelivery } from '@meldeweg/protocol';
+import { parseJson, type PublicKey, type VidalDelivery } from '@meldeweg/protocol';
 import { EncryptionError } from '../errors';
 import type { Opened } from '../messages';
-import type { Verification } from '../verifier';
+import type { Verdict } from '../verifier';
 import { essenceOf } from './content';
 import { decryptMessage, isEncrypted } from './encryption/message';
 
@@ -18,6 +18,8 @@ export interface IncomingVidalMessage {
   data: unknown;
   /** Whether a signature proved the sender. If not, the sender is registered as one that does not sign. */
   signed: boolean;
+  /** The key of the registry under which it did. */
+  signerKey?: PublicKey;
   /** Whether it came encrypted, whole or in part. */
   encrypted: boolean;
 }
@@ -25,7 +27,7 @@ export interface IncomingVidalMessage {
 /** Nothing is decrypted for a sender who is not trusted. */
 export async function toIncoming(
   envelope: VidalDelivery,
-  verdict: Verification,
+  verdict: Verdict,
   keys: KeyObject[],
 ): Promise<Opened<IncomingVidalMessage>> {
   if (!verdict.trusted) return { cause: verdict.cause };
@@ -34,7 +36,14 @@ export async function toIncoming(
     const parsed = /[/+]json$/.test(essenceOf(clear.contentType)) ? jsonOf(clear.bytes) : { value: undefined };
     if (!('value' in parsed)) return { cause: `its payload ${parsed.message}` };
     return {
-      message: { envelope, ...clear, data: parsed.value, signed: verdict.signed, encrypted: isEncrypted(envelope) },
+      message: {
+        envelope,
+        ...clear,
+        data: parsed.value,
+        signed: verdict.signed,
+        signerKey: verdict.key,
+        encrypted: isEncrypted(envelope),
+      },
     };
   } catch (error) {
     if (error instanceof EncryptionError) return { cause: `it cannot be decrypted: ${error.message}` };

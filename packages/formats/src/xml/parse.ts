@@ -47,11 +47,14 @@ export function parseXml(text: string, findings: Findings): { root?: Element; wh
       name: tag.local,
       attributes: (attributes === 0 ? [] : Object.values(tag.attributes))
         .filter(({ uri }) => uri !== XMLNS)
-        .map(({ uri, local }) => ({ namespace: uri, name: local })),
+        .map(({ uri, local, value }) => ({ namespace: uri, name: local, value })),
+      declared: tag.ns,
       children: [],
       text: '',
       parent: open,
       offset: tagStart(),
+      contentOffset: parser.position,
+      endOffset: parser.position,
     };
     open?.children.push(element);
     root ??= element;
@@ -63,6 +66,7 @@ export function parseXml(text: string, findings: Findings): { root?: Element; wh
     // The parser closes the open element before it says that the end tag is another's.
     if (!isSelfClosing && text.slice(tagStart() + 2, parser.position - 1).trimEnd() !== name) return;
     depth--;
+    if (open) open.endOffset = parser.position;
     open = open?.parent;
     lastTagEnd = parser.position;
   });

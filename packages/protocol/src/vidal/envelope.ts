@@ -92,7 +92,7 @@ const senderKeys = {
   signature: Type.Optional(Type.String({ maxLength: 8192 })),
 };
 
-const MessageId = Type.String({
+export const MessageId = Type.String({
   pattern: '^[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$',
   expected: 'a UUID such as 550e8400-e29b-41d4-a716-446655440000',
 });

@@ -1,6 +1,7 @@
 export {
   Address,
   type Content,
+  contentKeys,
   type Destination,
   destinationsOf,
   Lifetime,
@@ -18,7 +19,7 @@ export {
   TypeName,
   type VidalDelivery,
   VidalEnvelope,
-  type VidalMessage,
+  VidalMessage,
 } from './envelope';
 export { isGroupOid, knowsGroup, mayWriteTo, memberOf, newGroupOid, readersOf } from './groups';
 export { vidalOpenApi } from './openapi';
@@ -55,9 +56,11 @@ export {
   type Form,
   fromUcri,
   isEndpoint,
+  isSitesNotice,
   isSitesOwn,
   messageTypeOf,
   PLATFORM_APP,
+  platformType,
   toUcri,
   typeNameOf,
   type UnaddressedEnvelope,

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox';
 import type { Operation, PartOf } from '../rest';
 import { PlainOid, Section } from '../schema-parts';
-import { contentKeys, Name, Tag, Validation, VidalMessage } from './envelope';
+import { contentKeys, MessageId, Name, Tag, Validation, VidalMessage } from './envelope';
 import * as resource from './resources';
 
 export const VIDAL_API_PATH = '/vidal/v1';
@@ -13,7 +13,9 @@ const byAlias = Section({ oid, name: Name });
 const byTag = Section({ oid, tag: Tag });
 const byGroup = Section({ oid, group: oid });
 const byMember = Section({ oid, group: oid, member: oid });
+const byMessage = { oid, source: oid, messageId: MessageId };
 const OWN = '/endpoints/{oid}';
+const MESSAGE = `${OWN}/messages/{source}/{messageId}`;
 const GROUP = `${OWN}/groups/{group}`;
 
 /** Below `/endpoints/{oid}` the caller acts as that endpoint, which its account must hold. */
@@ -45,6 +47,12 @@ export const VIDAL_OPERATIONS = {
   receive: { method: 'POST', path: `${OWN}/receive`, summary: 'Wait for messages. They come again until they are committed',
     parameters: own, body: resource.VidalPoll, answer: resource.Deliveries },
   commit: { method: 'POST', path: `${OWN}/commit`, summary: 'Confirm all messages up to a number', parameters: own, body: resource.VidalCommit },
+  pick: { method: 'GET', path: MESSAGE, summary: 'Wait for one expected message, whatever is ahead of it',
+    parameters: Section({ ...byMessage, maxDelay: resource.VidalPoll.properties.maxDelay }), answer: resource.Deliveries },
+  end: { method: 'POST', path: `${MESSAGE}/end`, summary: 'Commit or refuse one message, and no other',
+    parameters: Section(byMessage), body: resource.VidalEnd },
+  clear: { method: 'POST', path: `${OWN}/clearance`, summary: "For an archive: ask what of a group's or tag's history a reader may have",
+    parameters: own, body: resource.ClearanceRequest, answer: resource.Clearance },
 
   listAliases: { method: 'GET', path: `${OWN}/aliases`, summary: 'List its private aliases', parameters: own, answer: Type.Array(resource.Alias) },
   putAlias: { method: 'PUT', path: `${OWN}/aliases/{name}`, summary: 'Let @name stand for an address', parameters: byAlias, body: resource.AliasInput },

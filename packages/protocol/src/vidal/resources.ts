@@ -153,6 +153,20 @@ export const VidalCommit = Section({
   sequenceId: Type.Integer({ minimum: 0, maximum: Number.MAX_SAFE_INTEGER }),
 });
 export type VidalCommit = Static<typeof VidalCommit>;
+export const VidalEnd = Section({
+  destination: VidalCommit.properties.destination,
+  refusal: Type.Optional(Line(200, 'Why it is not taken, for the receipt. Must not quote the payload.')),
+});
+
+export const ClearanceRequest = Section({
+  reader: PlainOid,
+  group: Type.Optional(PlainOid),
+  tag: Type.Optional(Tag),
+  messages: Type.Array(Type.Pick(VidalEnvelope, ['source', 'type', 'tags']), { maxItems: 1000 }),
+});
+export const Clearance = Type.Object({
+  allowed: Type.Array(Type.Boolean(), { description: 'For each message, whether it would reach the reader now.' }),
+});
 
 export const Alias = Type.Object({ name: Name, address: Address });
 export const AliasInput = Section({

@@ -9,6 +9,8 @@ import { type Content, VidalEnvelope } from './envelope';
 /** A participant that lists this app is a VIDaL endpoint: it takes messages of any type. */
 export const PLATFORM_APP = { appId: 'vidal_platform', appVersion: '1.0' } as const;
 
+export const platformType = (name: string) => `${PLATFORM_APP.appId}/${name}`;
+
 /** Carries a whole VIDaL envelope through UCRI2. */
 export const WRAPPER: MessageType = { ...PLATFORM_APP, schemaId: 'envelope' };
 
@@ -36,10 +38,14 @@ export function messageTypeOf(content: Pick<Content, 'type' | 'typeVersion'>): M
   return schemaId === undefined ? undefined : { appId, appVersion: content.typeVersion ?? '1.0', schemaId };
 }
 
+/** Whether a site sends messages of this type in its own name, also to other nodes of its mesh. */
+export function isSitesNotice(type: string): boolean {
+  return ['invitation', 'record', 'outcome'].some((name) => type === platformType(name));
+}
+
 /** Whether only a site writes messages of this type. */
 export function isSitesOwn(type: string): boolean {
-  const own = [typeNameOf(WRAPPER), `${PLATFORM_APP.appId}/invitation`];
-  return type.startsWith(`${TRANSPORT_APP.appId}/`) || own.includes(type);
+  return type.startsWith(`${TRANSPORT_APP.appId}/`) || type === typeNameOf(WRAPPER) || isSitesNotice(type);
 }
 
 /** A message's payload in the form `ucri2`, if it can have that form. */

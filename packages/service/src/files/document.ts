@@ -50,14 +50,32 @@ export class SettingsDocument<Schema extends TSchema> {
       throw new SetupError(`${file}, line 1: its aliases and merges cannot be resolved: ${messageOf(error)}`);
     }
 
-    const compiler = schemaCompiler({ allErrors: true, verbose: true, meta: false, validateSchema: false });
+    this.check([], this.value, schema);
+  }
+
+  /** Checks a part of the file that its own schema leaves open. Numbers and flags in it have been read as text. */
+  part<Part extends TSchema>(at: KeyPath, value: unknown, schema: Part): Static<Part> {
+    const copy = structuredClone(value);
+    this.check(at, copy, schema, true);
+    return copy;
+  }
+
+  private check(at: KeyPath, value: unknown, schema: TSchema, coerceTypes = false): void {
+    const compiler = schemaCompiler({
+      allErrors: true,
+      verbose: true,
+      meta: false,
+      validateSchema: false,
+      coerceTypes,
+    });
     // The check runs once: optimising it would take longer than compiling and running it.
     compiler.opts.code.optimize = 0;
     const isValid = compiler.compile(schema);
-    if (isValid(this.value)) return;
+    if (isValid(value)) return;
     throw this.error(
       (isValid.errors ?? []).map((error) => {
-        const { path, cause } = schemaFault(error);
+        const { path: below, cause } = schemaFault(error);
+        const path = [...at, ...below];
         const parent = error.parentSchema as { properties?: object };
         if (error.keyword === 'additionalProperties') {
           // In { … } a comma ends an unquoted secret, whose rest then looks like a key without a value.

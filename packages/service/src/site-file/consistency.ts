@@ -1,5 +1,6 @@
 import type { Fault } from '../files/document';
 import { parseRange } from './address-ranges';
+import { endpointFaults } from './endpoints';
 import { accountFaults, participantFaults, peerFaults } from './entries';
 import { meshFaults } from './mesh';
 import type { SiteFileContent } from './schema';
@@ -15,6 +16,7 @@ export function* inconsistencies(site: SiteFileContent): Generator<Fault> {
 
   yield* tlsFaults(site);
   yield* meshFaults(node.oid, site.mesh);
+  yield* endpointFaults(site);
   const tenants = new Set(site.tenants?.map(({ oid }) => oid));
   yield* platformFaults(site, tenants);
 

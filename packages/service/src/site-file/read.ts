@@ -2,6 +2,7 @@ import { type KeyPath, SettingsDocument } from '../files/document';
 import { Secret, type SecretSource } from '../files/secret';
 import { addressRanges } from './address-ranges';
 import { inconsistencies } from './consistency';
+import { DEFAULT_KEEP_DAYS } from './endpoints';
 import { PLATFORM_DEFAULTS } from './platform';
 import { DEFAULTS, SiteFileSchema } from './schema';
 
@@ -27,6 +28,7 @@ export function readSiteFile(file: string) {
   } = document.value;
   const { previousSiteKey, admin = {}, monitoring = {}, drainDelay = 0, retention } = document.value;
   const { tenants = [], roles = [], tags = [], messageTypes = [], vidal, policy, sso, mesh } = document.value;
+  const { endpoints = {}, copies = [] } = document.value;
   const address = (given?: { host?: string; port: number }) =>
     given && { host: given.host ?? DEFAULTS.listen.host, port: given.port };
   const pem = (path: KeyPath, source?: SecretSource) =>
@@ -94,6 +96,8 @@ export function readSiteFile(file: string) {
       token: policy.token === undefined ? undefined : new Secret(document, ['policy', 'token'], policy.token),
     },
     sso: sso && { ...sso, ca: pem(['sso', 'ca'], sso.ca) },
+    endpoints,
+    copies: copies.map((rule) => ({ to: endpoints.archive?.oid ?? '', keepDays: DEFAULT_KEEP_DAYS, ...rule })),
     mesh: mesh && {
       links: [],
       mirrors: [],

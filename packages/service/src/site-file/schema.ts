@@ -1,6 +1,7 @@
 import { Choice, PlainOid as Oid, Section } from '@meldeweg/protocol';
 import { type Static, Type } from '@sinclair/typebox';
 import { PemSetting, SecretSetting } from '../files/secret';
+import { CopyRule, Endpoints } from './endpoints';
 import { accountKeys, ParticipantEntry, peerKeys, quotaKeys, rateKeys, Support, Username } from './entries';
 import { MeshSection } from './mesh';
 import { platformKeys, WebAddress } from './platform';
@@ -187,6 +188,13 @@ export const SiteFileSchema = Section(
     limits: Type.Optional(Section({ ...quotaKeys, ...rateKeys }, { default: DEFAULTS.limits })),
     ...platformKeys,
     mesh: Type.Optional(MeshSection),
+    endpoints: Type.Optional(Endpoints),
+    copies: Type.Optional(
+      Type.Array(CopyRule, {
+        maxItems: 1000,
+        description: 'A message that fits all that a rule names is copied to its archive.',
+      }),
+    ),
   },
   { $schema: 'https://json-schema.org/draft/2020-12/schema', title: 'Meldeweg site file' },
 );

@@ -45,7 +45,7 @@ async function tunnel(
   { hostname, port, protocol }: buildConnector.Options,
   timeoutMs: number,
 ): Promise<Socket> {
-  if (!/^https?:\/\//.test(proxy) || !URL.canParse(proxy)) throw proxyError('p2p.proxy is not an http:// address');
+  if (!/^https?:\/\//.test(proxy) || !URL.canParse(proxy)) throw proxyError('the proxy is not an http:// address');
   const { origin, username, password } = new URL(proxy);
   const host = hostAndPort(hostname, port || (protocol === 'https:' ? 443 : 80));
   const client = new Client(origin, { connectTimeout: timeoutMs, headersTimeout: timeoutMs });

@@ -19,6 +19,10 @@ export type RoutedPosting = Posting & {
   /** The site's own messages have none. */
   quota?: Quota;
   priority?: number;
+  /** The records of it, whose archives are owed its outcome: each as the archive's OID, a space, and its id. */
+  records?: string[];
+  /** It is a record of the message before it, and is stored only if that is. */
+  isRecord?: true;
 };
 
 /** The mailbox that is a partner's outgoing buffer. */
@@ -108,13 +112,19 @@ export function describePosting(posting: Omit<RoutedPosting, 'envelope'>, place:
     attempt: posting.attempt,
     ...{ origin, source, id: messageId, digest, ack, timeout, account, trace, lane, ...place },
     priority: posting.priority,
+    records: posting.records,
+    is_record: posting.isRecord,
     most: quota?.mailboxMessages,
     most_bytes: quota?.mailboxBytes,
   };
 }
 
+export function describePostings(db: Database, postings: RoutedPosting[], parts: SealedParts) {
+  return postings.map((posting) => describePosting(posting, parts.add(db.bodies.seal(posting.envelope))));
+}
+
 export function postingParameters(db: Database, postings: RoutedPosting[]): [json: string, envelopes: Buffer] {
   const parts = new SealedParts();
-  const described = postings.map((posting) => describePosting(posting, parts.add(db.bodies.seal(posting.envelope))));
+  const described = describePostings(db, postings, parts);
   return [JSON.stringify(described), parts.bytes];
 }

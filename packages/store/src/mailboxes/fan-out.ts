@@ -4,7 +4,7 @@ import type { Database } from '../database';
 import type { Tasks } from '../outbox/tasks';
 import { plainCause } from '../partners/cause';
 import { type CopyTerms, sealCopy } from './copies';
-import { describePosting, mailboxOf, type RoutedPosting, SealedParts } from './enqueue';
+import { describePosting, describePostings, mailboxOf, type RoutedPosting, SealedParts } from './enqueue';
 
 /** A VIDaL message with all its recipients. */
 export interface Spread {
@@ -14,6 +14,8 @@ export interface Spread {
   copies: (Omit<RoutedPosting, 'source' | 'digest' | 'envelope' | 'priority'> & CopyTerms)[];
   /** How many of the copies, from the first, are for addressees. The others are stored only if one of these is. */
   addressees: number;
+  /** For archives. These too are stored only if a copy for an addressee is. */
+  records?: RoutedPosting[];
   /** The cause for a receipt about each addressee that has no room. */
   whenFull?: ErrorBody;
   /** Each makes a receipt owed. */
@@ -35,7 +37,7 @@ export async function fanOut(db: Database, spreads: Spread[]): Promise<{ outcome
   if (spreads.length === 0) return { outcomes: [], receipts: [] };
   const named = spreads.map((spread) => ({ ...spread, id: randomUUID() }));
   // The source's own mailbox holds its serial.
-  const mailboxes = new Set(spreads.flatMap(({ envelope, copies }) => [envelope.source, ...copies.map(mailboxOf)]));
+  const mailboxes = new Set(spreads.flatMap((spread) => [spread.envelope.source, ...mailboxesOf(spread)]));
   const rows = await db.querySealed<Row>(
     'fan-out',
     'SELECT * FROM fan_out($3, $4, sealed_under($1, $2, $5::bytea))',
@@ -47,7 +49,9 @@ export async function fanOut(db: Database, spreads: Spread[]): Promise<{ outcome
   );
 
   const outcomes = new Map<string, FannedOut>();
+  const copiesOf = new Map<string, number>(named.map(({ id, copies }) => [id, copies.length]));
   for (const { body_id, place, outcome } of rows) {
+    if (place !== null && place > (copiesOf.get(body_id) ?? 0)) continue;
     const known = outcomes.get(body_id);
     if (place === null) outcomes.set(body_id, outcome === 'taken' ? outcome : { serial: +outcome, full: new Set() });
     else if (outcome === 'taken') outcomes.set(body_id, outcome);
@@ -59,8 +63,12 @@ export async function fanOut(db: Database, spreads: Spread[]): Promise<{ outcome
   };
 }
 
+function mailboxesOf({ copies, records = [] }: Spread): string[] {
+  return [...copies, ...records].map(mailboxOf);
+}
+
 function describe(db: Database, spread: Spread & { id: string }, parts: SealedParts) {
-  const { id, envelope, digest, copies, addressees, whenFull, refusals } = spread;
+  const { id, envelope, digest, copies, addressees, records = [], whenFull, refusals } = spread;
   const { source, messageId, priority } = envelope;
   const place = parts.add(db.bodies.seal(JSON.stringify(envelope)));
   const postings = copies.map(({ form, signature, ...copy }) => ({
@@ -77,9 +85,9 @@ function describe(db: Database, spread: Spread & { id: string }, parts: SealedPa
   });
   return {
     ...{ id, source, message_id: messageId, digest, ...place },
-    boxes: [...new Set(copies.map(mailboxOf))],
+    boxes: [...new Set(mailboxesOf(spread))],
     addressed: postings.slice(0, addressees),
-    further: postings.slice(addressees),
+    further: [...postings.slice(addressees), ...describePostings(db, records, parts)],
     when_full: whenFull && copies.slice(0, addressees).map(({ destination }) => receipt(destination, whenFull)),
     refusals: refusals.map(({ destination, cause }) => receipt(destination, cause)),
   };

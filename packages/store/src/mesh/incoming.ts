@@ -1,7 +1,7 @@
 import type { VidalEnvelope } from '@meldeweg/protocol';
 import type { Database } from '../database';
 import { sealCopy } from '../mailboxes/copies';
-import { describePosting, mailboxOf, SealedParts } from '../mailboxes/enqueue';
+import { describePosting, describePostings, mailboxOf, type RoutedPosting, SealedParts } from '../mailboxes/enqueue';
 import type { CopyKey, MeshCopy, MeshEnding } from './outgoing';
 
 const addressOf = ({ isOutgoing, away, recipient }: MeshCopy) => ({
@@ -11,15 +11,16 @@ const addressOf = ({ isOutgoing, away, recipient }: MeshCopy) => ({
 
 /**
  * Stores copies that the site `from` hands over, whatever the quotas say: those were checked where they were accepted.
- * `clashing` are the places of those whose id belongs to another waiting message here.
+ * `clashing` are the places of those whose id belongs to another waiting message here. `records` are this site's own.
  */
 export async function takeCopies(
   db: Database,
   from: string,
   copies: MeshCopy[],
   bodies: Record<string, VidalEnvelope>,
+  records: RoutedPosting[] = [],
 ): Promise<{ filled: string[]; clashing: number[]; receipts: string[] }> {
-  const filled = [...new Set(copies.map((copy) => mailboxOf(addressOf(copy))))];
+  const filled = [...new Set([...copies.map(addressOf), ...records].map(mailboxOf))];
   if (copies.length === 0) return { filled, clashing: [], receipts: [] };
   const rows = await db.querySealed<{ place: number; outcome: string; receipts: string[] | null }>(
     'take-copies',
@@ -41,7 +42,8 @@ export async function takeCopies(
           ...{ shared_body: body, shared_size: body && shared.get(body)?.size },
         };
       });
-      return [filled, JSON.stringify([...shared.values()]), JSON.stringify(postings), parts.bytes];
+      const all = [...postings, ...describePostings(db, records, parts)];
+      return [filled, JSON.stringify([...shared.values()]), JSON.stringify(all), parts.bytes];
     },
   );
   return {

@@ -24,6 +24,7 @@ export interface MeshCopy extends CopyKey {
   ack: Ack;
   priority: number;
   receiptId?: string;
+  records?: string[];
   /** What is left of its lifetime. No site goes by another's clock. */
   seconds: number;
   envelope?: string;
@@ -76,6 +77,7 @@ export async function readOwing(db: Database, site: string): Promise<Owing> {
      SELECT due AS id, available, not_before IS NOT NULL AS "isRepeated", envelope, CASE WHEN id IS NOT NULL THEN json_strip_nulls(json_build_object(
        'source', source, 'messageId', message_id, 'digest', digest, 'recipient', coalesce(destination, mailbox), 'attempt', attempt,
        'isOutgoing', destination IS NOT NULL, 'away', away, 'priority', priority, 'receiptId', receipt_id, 'body', shared_body,
+       'records', records,
        -- A partner has its link, and so its receipts, with this site alone.
        'ack', CASE WHEN origin IS NULL THEN ack ELSE 'NONE' END, 'seconds', extract(epoch FROM deadline - now())
      )) END AS copy

@@ -21,6 +21,8 @@ export interface Tasks {
   availability: { partner: string; oid: string };
   /** `data` is that of the message which tells the invitee. */
   invitation: { invitee: string; data: object };
+  /** How a message has ended, of which the archive has that record. */
+  outcome: { archive: string; record: string; destination: string; outcome: string; endedAt: string };
 }
 
 /** A task with its outbox id. */

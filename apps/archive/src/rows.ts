@@ -1,0 +1,41 @@
+// Entries and links as the database holds them.
+import { sha256 } from '@meldeweg/client';
+import type { OwnKeys } from '@meldeweg/endpoint';
+import type { ArchiveEntry, ChainLink } from '@meldeweg/schemas';
+import { blinded, filingOf } from './filing';
+
+const PURPOSE = 'archive entry';
+
+export interface LinkRow {
+  seq: string;
+  keep_until: Date;
+  content_hash: Buffer;
+}
+
+export function linkOf({ seq, keep_until, content_hash }: LinkRow): ChainLink {
+  // Postgres has times that a Date has not.
+  const keepUntil =
+    keep_until instanceof Date && !Number.isNaN(+keep_until) ? keep_until.toISOString() : String(keep_until);
+  return { seq: Number(seq), keepUntil, contentHash: content_hash.toString('hex') };
+}
+
+export const sealContent = (keys: OwnKeys, content: string) => keys.seal(PURPOSE, content);
+
+/** Nothing unless it is the content that its link stands for. */
+export function openContent(
+  keys: OwnKeys,
+  { content, content_hash }: { content: Buffer; content_hash: Buffer },
+): string | undefined {
+  const text = keys.unseal(PURPOSE, content)?.toString();
+  return text !== undefined && sha256(text) === content_hash.toString('hex') ? text : undefined;
+}
+
+export function indexOf(keys: OwnKeys, entry: ArchiveEntry): { identity: Buffer; at: Date; terms: string[] } {
+  const { identity, at, terms } = filingOf(entry);
+  const time = new Date(at);
+  return {
+    identity: keys.blind(identity),
+    at: Number.isNaN(+time) ? new Date(entry.storedAt) : time,
+    terms: blinded(keys, terms),
+  };
+}

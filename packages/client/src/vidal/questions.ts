@@ -1,0 +1,154 @@
+// A question is a message, and so is its answer, whose id follows from the question's.
+import { randomUUID } from 'node:crypto';
+import { derivedId, MAX_DELAY_SECONDS, parseJson, platformType, type VidalDelivery } from '@meldeweg/protocol';
+import type { PlatformData } from '@meldeweg/schemas';
+import { LRUCache } from 'lru-cache';
+import { AnswerError } from '../errors';
+import type { Opened } from '../messages';
+import type { VidalApi } from './api';
+import type { IncomingVidalMessage } from './incoming';
+import type { OutgoingVidalMessage, Sender } from './sender';
+
+const ANSWER = platformType('answer');
+export const ERROR = platformType('error');
+const DEADLINE_SECONDS = 30;
+/** Encrypted and wrapped, a part still fits what a partner takes. */
+const PART_BYTES = 384 * 1024;
+const MAX_PARTS = 64;
+
+export interface AskOptions {
+  /** Seconds after which the question fails, and expires if it still waits. Default 30. */
+  deadline?: number;
+  /** Encrypt the question for the endpoint that is asked, which then encrypts its answer. */
+  encrypt?: boolean;
+  priority?: number;
+  signal?: AbortSignal;
+}
+
+/** What the receive loop has met of an answer. `arrival` aborts with each part. */
+interface Awaited {
+  parts: Map<string, VidalDelivery>;
+  arrival: AbortController;
+}
+
+const answerId = (question: string, part: number) => derivedId(question, 'answer', part);
+
+/** The messages that answer a question. */
+export function answersTo(
+  { envelope, encrypted }: IncomingVidalMessage,
+  reply: { result: unknown } | { code: string; reason: string },
+): OutgoingVidalMessage[] {
+  const { messageId: refMessageId, source, destination, lifetime } = envelope;
+  const message = (type: string, data: object, part = 0): OutgoingVidalMessage => ({
+    ...{ messageId: answerId(refMessageId, part), source: destination, destinations: [source], type },
+    ...{ identVector: [refMessageId], lifetime, secure: true, keepCopy: false, encrypt: encrypted },
+    payload: { refMessageId, ...data },
+  });
+  if ('code' in reply)
+    return [message(ERROR, { code: reply.code, reason: reply.reason.replace(/\p{C}+/gu, ' ').slice(0, 1000) })];
+  const json = Buffer.from(JSON.stringify(reply.result));
+  const parts = Math.ceil(json.length / PART_BYTES);
+  if (parts <= 1) return [message(ANSWER, reply)];
+  if (parts > MAX_PARTS)
+    return [
+      message(ERROR, { code: 'too-large', reason: `the answer would have more than ${MAX_PARTS * PART_BYTES} bytes` }),
+    ];
+  return Array.from({ length: parts }, (_, part) =>
+    message(ANSWER, { parts, base64: json.toString('base64', part * PART_BYTES, (part + 1) * PART_BYTES) }, part),
+  );
+}
+
+/** Asks, and picks the answer out of the mailbox. So it needs no receive loop, and also works within a loop's handler. */
+export class Questions {
+  private readonly awaited = new Map<string, Awaited>();
+  private readonly over = new LRUCache<string, true>({ max: 10_000 });
+
+  constructor(
+    private readonly api: VidalApi,
+    private readonly sender: Sender,
+    private readonly open: (delivery: VidalDelivery, signal?: AbortSignal) => Promise<Opened<IncomingVidalMessage>>,
+  ) {}
+
+  async ask(to: string, type: string, payload: object, options: AskOptions): Promise<unknown> {
+    const { deadline = DEADLINE_SECONDS, encrypt, priority } = options;
+    const messageId = randomUUID();
+    const key = `${to} ${messageId}`;
+    const awaited: Awaited = { parts: new Map(), arrival: new AbortController() };
+    const late = new AbortController();
+    const timer = setTimeout(() => late.abort(), deadline * 1000);
+    const signal = options.signal ? AbortSignal.any([options.signal, late.signal]) : late.signal;
+    this.awaited.set(key, awaited);
+    try {
+      const question = {
+        messageId,
+        destinations: [to],
+        type,
+        payload,
+        encrypt,
+        priority,
+        secure: true,
+        keepCopy: false,
+      };
+      await this.sender.submit(
+        'send',
+        await this.sender.prepare({ ...question, lifetime: Math.ceil(deadline) }, signal),
+        signal,
+      );
+      return await this.collect((part) => this.take(to, answerId(messageId, part), awaited, signal));
+    } catch (error) {
+      throw late.signal.aborted
+        ? new AnswerError('deadline', `${to} has not answered within ${+deadline.toFixed(1)} s`)
+        : error;
+    } finally {
+      clearTimeout(timer);
+      this.awaited.delete(key);
+      this.over.set(key, true);
+    }
+  }
+
+  /** Whether a message that the receive loop has met answers a question of this client's, and so is not for its handlers. */
+  claims(delivery: VidalDelivery): boolean {
+    if (delivery.type !== ANSWER && delivery.type !== ERROR) return false;
+    const key = `${delivery.source} ${delivery.identVector?.[0]}`;
+    const awaited = this.awaited.get(key);
+    if (awaited && awaited.parts.size < MAX_PARTS) {
+      awaited.parts.set(delivery.messageId, delivery);
+      awaited.arrival.abort();
+      awaited.arrival = new AbortController();
+    }
+    return awaited !== undefined || this.over.has(key);
+  }
+
+  private async collect(take: (part: number) => Promise<PlatformData<'answer'>>): Promise<unknown> {
+    const first = await take(0);
+    if (first.parts === undefined) return first.result;
+    const pieces = [first];
+    while (pieces.length < Math.min(first.parts, MAX_PARTS)) pieces.push(await take(pieces.length));
+    const parsed = parseJson(
+      Buffer.concat(pieces.map(({ base64 }) => Buffer.from(String(base64), 'base64'))).toString(),
+    );
+    if ('value' in parsed) return parsed.value;
+    throw new AnswerError('bad-answer', `the answer ${parsed.message}`);
+  }
+
+  private async take(source: string, messageId: string, awaited: Awaited, signal: AbortSignal) {
+    let delivery: VidalDelivery | undefined;
+    while (!(delivery ??= awaited.parts.get(messageId))) {
+      const request = { source, messageId, delaySeconds: MAX_DELAY_SECONDS };
+      const either = AbortSignal.any([signal, awaited.arrival.signal]);
+      delivery = await this.api.call('pick', { ...request, signal: either }).then(
+        ({ messages }) => messages[0],
+        (error: Error) => (either.aborted && !signal.aborted ? undefined : Promise.reject(error)),
+      );
+    }
+    const found = delivery;
+    const opened = await this.api.retry(() => this.open(found, signal), signal);
+    // If this fails, the answer expires with the question.
+    await this.api.attempt('end', { source, messageId, body: {}, signal }).catch(() => undefined);
+    if ('cause' in opened)
+      throw new AnswerError('bad-answer', `the answer of ${source} is not trusted: ${opened.cause}`);
+    const data = (opened.message.data ?? {}) as PlatformData<'answer'> & Partial<PlatformData<'error'>>;
+    if (found.type === ANSWER) return data;
+    throw new AnswerError(String(data.code), `${source} answers ${data.code}: ${data.reason ?? 'no reason given'}`);
+  }
+}

@@ -1,0 +1,6 @@
+-- The endpoint's keys, sealed under its data key. `oid` keeps another endpoint from taking this schema for its own.
+CREATE TABLE own_keys (
+  id integer PRIMARY KEY DEFAULT 1 CHECK (id = 1),
+  oid text NOT NULL,
+  sealed bytea NOT NULL
+);

@@ -1,0 +1,105 @@
+import { writeFileSync } from 'node:fs';
+import { STATUS_CODES } from 'node:http';
+import type { Server } from 'node:https';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import {
+  certificatesIn,
+  createOnce,
+  type EndpointListen,
+  followTlsFiles,
+  hostAndPort,
+  type Identity,
+  issueCertificate,
+  localNames,
+  makeAuthority,
+  messageOf,
+  readIdentity,
+  Secret,
+} from '@meldeweg/service';
+import Fastify, { type FastifyInstance } from 'fastify';
+import type { EndpointRuntime } from './runtime';
+
+/** Answered as a problem of RFC 9457. */
+export class HttpProblem extends Error {
+  constructor(
+    readonly status: number,
+    detail: string,
+    readonly more: object = {},
+  ) {
+    super(detail);
+  }
+}
+
+/** An endpoint's own port, with TLS unless the site has switched that off. */
+export async function openPort(
+  runtime: EndpointRuntime,
+  { host = '127.0.0.1', port, cert, key }: EndpointListen,
+  addRoutes: (fastify: FastifyInstance) => void,
+): Promise<{ url: string; close(): Promise<void> }> {
+  const { name, settings, log, metrics } = runtime;
+  const { document, tls } = settings.site;
+  const at = ['endpoints', name, 'listen'];
+  const options = { requestTimeout: 60_000, keepAliveTimeout: 75_000, forceCloseConnections: 'idle' as const };
+  const isSecure = Boolean(tls ?? cert);
+  const fastify = (isSecure ? Fastify({ ...options, https: {} }) : Fastify(options)) as FastifyInstance;
+  const given =
+    cert && key
+      ? { cert: Secret.pem(document, [...at, 'cert'], cert), key: Secret.pem(document, [...at, 'key'], key) }
+      : undefined;
+  if (isSecure) {
+    const following = await followTlsFiles(
+      runtime,
+      () => ({ identity: given && readIdentity(given) }),
+      async ({ identity }) => {
+        const context = identity ?? (await ownIdentity(runtime, host));
+        return () => {
+          (fastify.server as Server).setSecureContext({ ...context, minVersion: 'TLSv1.2' });
+          metrics.watchCertificates(`${name} server`, certificatesIn(context.cert));
+        };
+      },
+    );
+    fastify.addHook('onClose', () => following.stop());
+  }
+  fastify.setNotFoundHandler(() => Promise.reject(new HttpProblem(404, 'there is no such route')));
+  fastify.setErrorHandler((error: Error & { statusCode?: number }, _, reply) => {
+    const status =
+      error instanceof HttpProblem
+        ? error.status
+        : error.statusCode && error.statusCode < 500
+          ? error.statusCode
+          : undefined;
+    if (!status) log.trouble(`the ${name} cannot serve a request`, error);
+    const detail = status ? error.message : 'it cannot be served just now; try again';
+    const problem = {
+      title: STATUS_CODES[status ?? 503],
+      status: status ?? 503,
+      detail,
+      ...(error instanceof HttpProblem && error.more),
+    };
+    if (status === 401) void reply.header('www-authenticate', 'Bearer');
+    return reply.status(problem.status).type('application/problem+json').send(JSON.stringify(problem));
+  });
+  addRoutes(fastify);
+  await fastify.listen({ host, port }).catch(async (error: unknown) => {
+    await fastify.close();
+    throw document.error([{ path: at, cause: `cannot be used: ${messageOf(error)}` }]);
+  });
+  const address = fastify.server.address() as AddressInfo;
+  return {
+    url: `http${isSecure ? 's' : ''}://${hostAndPort(address.address, address.port)}`,
+    close: () => fastify.close(),
+  };
+}
+
+async function ownIdentity({ name, settings: { dataDir }, log }: EndpointRuntime, host: string): Promise<Identity> {
+  const made = JSON.stringify(await makeAuthority(`Meldeweg ${name}`));
+  const authority = JSON.parse(createOnce(join(dataDir, `${name}-ca.key`), () => made)) as Identity;
+  const file = join(dataDir, `${name}-ca.pem`);
+  writeFileSync(file, authority.cert);
+  log.warn(
+    `endpoints.${name}.listen.cert is not set, so its own authority signs its certificate; callers must trust it`,
+    { file },
+  );
+  return issueCertificate(authority, { hosts: localNames(host) });
+}

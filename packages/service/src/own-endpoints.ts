@@ -1,0 +1,46 @@
+import { randomBytes } from 'node:crypto';
+import { join } from 'node:path';
+import { PLATFORM_APP, TRANSPORT_APP } from '@meldeweg/protocol';
+import { messageOf, SetupError } from './errors';
+import { createOnce } from './files/create-once';
+import { Secret } from './files/secret';
+import { type EndpointName, type EndpointSection, sectionsOf, usernameOf } from './site-file/endpoints';
+import type { ParticipantEntry } from './site-file/entries';
+import type { SiteFile } from './site-file/read';
+
+/** As the site file gives it, else from the data folder, where it is made on first use. */
+export function endpointSecret(
+  { site, dataDir }: { site: SiteFile; dataDir: string },
+  name: EndpointName,
+  key: 'secret' | 'dataKey',
+): string {
+  const given = site.endpoints[name]?.[key];
+  if (given) return new Secret(site.document, ['endpoints', name, key], given).read();
+  try {
+    const file = join(dataDir, `${name}.${key === 'secret' ? 'secret' : 'key'}`);
+    return createOnce(file, () => `${randomBytes(32).toString('hex')}\n`).trim();
+  } catch (error) {
+    throw new SetupError(`cannot keep a secret (${messageOf(error)}). Set endpoints.${name}.${key} or --data-dir`);
+  }
+}
+
+/** The endpoints for which this site makes an account, each with its participants. They publish their own keys. */
+export function ownEndpoints(site: SiteFile): { name: EndpointName; username: string; entries: ParticipantEntry[] }[] {
+  const { operatorName, operatorShortName, techSupport } = site.node;
+  const entry = (
+    systemName: string,
+    { oid, rights, roles, limits }: Omit<EndpointSection<'translator'>, 'thesauri'>,
+  ) => ({
+    ...{ id: oid, systemName, operatorName, operatorShortName, techSupport, rights, roles, limits },
+    supportedApps: [PLATFORM_APP, TRANSPORT_APP],
+    transmitsUnsignedMessages: false,
+  });
+  return sectionsOf(site.endpoints)
+    .filter(([, { username }]) => username === undefined)
+    .map(([name, section]) => {
+      const systems = 'systems' in section ? section.systems : undefined;
+      const own = { ...entry(`Meldeweg ${name}`, section), subAddresses: systems && true };
+      const entries = [own, ...(systems ?? []).map((system) => entry(system.name, system))];
+      return { name, username: usernameOf(name, section), entries };
+    });
+}
