@@ -78,6 +78,21 @@ mesh:
       - { key: node.kubernetes.io/not-ready, operator: Exists, effect: NoExecute, tolerationSeconds: 10 }
     priorityClassName: ''
 
+# Counts once `site` has `endpoints` (docs/endpoints.md), to which the chart adds url, ca, secret, dataKey and listen.
+endpoints:
+  # With the keys NAME-secret and NAME-data-key for each. Made on first install, and kept through uninstall.
+  existingSecret: ''
+  # Where outside systems post (8445).
+  border:
+    # As `tls`. Without hosts, the certificate names the Service.
+    tls: { existingSecret: '', issuerRef: {}, hosts: [] }
+    service:
+      type: ClusterIP
+      annotations: {}
+      loadBalancerSourceRanges: []
+    # The NetworkPolicy peers that may call; nobody by default.
+    from: []
+
 # Where the listeners of all pods bind; '::' in an IPv6 cluster.
 bindAddress: 0.0.0.0
 # Seconds for which a pod goes on serving after SIGTERM, while it is taken out of its Service.
@@ -165,6 +180,12 @@ services:
     bus:
       publish: [router.admit, registry.endpoint, registry.changed, mailboxes.filled, messages.passing, work.receipt]
       subscribe: [mailboxes.filled, messages.passing]
+  # Each only if site.endpoints has it. They use no NATS and no site key, and do not scale: one works, its twins stand by.
+  archive: {}
+  translator: {}
+  border:
+    # Outside systems may be anywhere. Name their addresses here once you know them.
+    egress: [{}]
 
 # For all pods but those of Postgres. Set the ids to null where the platform assigns them.
 podSecurityContext:

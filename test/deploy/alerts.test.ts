@@ -4,7 +4,7 @@ import { SERVICE_NAMES } from '../../apps/cli/src/site/services';
 import { ROOT, tempFolder } from '../support/files';
 import { launch } from '../support/processes';
 import { example, Release } from './support/helm';
-import { ALERT_FILES, ALERTS, MESH_ALERTS, PANEL_QUERIES, PLAIN_ALERTS } from './support/queries';
+import { ALERT_FILES, ALERTS, ENDPOINT_ALERTS, MESH_ALERTS, PANEL_QUERIES, PLAIN_ALERTS } from './support/queries';
 import { describeWith, outputOf } from './support/tools';
 
 const promtool = (args, files = {}) => outputOf(launch('promtool', args, { cwd: tempFolder(files) }));
@@ -115,6 +115,31 @@ const CASES = [
     labels: { severity: 'critical' },
     summary: 'The mesh service runs, but no replica is at work',
   },
+  {
+    alert: 'MeldewegEndpointIdle',
+    series: {
+      'meldeweg_endpoint_on_duty{name="archive",instance="a"}': '1x9 0x30',
+      'meldeweg_endpoint_on_duty{name="archive",instance="b"}': '0x40',
+      'meldeweg_endpoint_on_duty{name="border"}': '1x40',
+    },
+    minutes: 1,
+    labels: { severity: 'critical', name: 'archive' },
+    summary: 'No twin of the archive is at work',
+  },
+  {
+    alert: 'MeldewegArchiveDamaged',
+    series: { 'meldeweg_archive_damaged{instance="a"}': '0x9 1x30', 'meldeweg_archive_damaged{instance="b"}': '0x40' },
+    minutes: 1,
+    labels: { severity: 'critical' },
+    summary: 'The archive has found its chain damaged',
+  },
+  {
+    alert: 'MeldewegOutsideSystemDown',
+    series: { 'meldeweg_border_system_up{system="dwd"}': '1x9 0x30' },
+    minutes: 5,
+    labels: { severity: 'warning', system: 'dwd' },
+    summary: 'The border cannot exchange messages with dwd',
+  },
   ...SERVICE_NAMES.map((service) => ({
     alert: 'MeldewegServiceDown',
     series: {
@@ -165,7 +190,9 @@ describeWith('promtool', 'helm4')('promtool', () => {
   test('accepts the rules, and the settings that load them', async () => {
     const found = `${PLAIN_ALERTS.length} rules found`;
     const checked = await promtool(['check', 'rules', '--lint-fatal', ...ALERT_FILES]);
-    expect(checked.match(/\d+ rules found/g)).toEqual([found, `${MESH_ALERTS.length} rules found`]);
+    expect(checked.match(/\d+ rules found/g)).toEqual(
+      [PLAIN_ALERTS, MESH_ALERTS, ENDPOINT_ALERTS].map(({ length }) => `${length} rules found`),
+    );
     expect(await promtool(['check', 'config', join(ROOT, 'infra', 'prometheus.yml')])).toContain(found);
   });
 
@@ -175,7 +202,11 @@ describeWith('promtool', 'helm4')('promtool', () => {
   });
 
   test("sees the chart's PrometheusRule do the same for its own release", async () => {
-    const release = await Release.render(example('mesh-north'));
+    const values = example('mesh-north');
+    const release = await Release.render({
+      ...values,
+      site: { ...values.site, endpoints: { archive: { oid: '1.2.90' } } },
+    });
     // The operator names a job after the Service that it scrapes.
     const { name, namespace, labels } = release.get('Service', 'metrics').metadata;
     expect(labels).toMatchObject(release.get('ServiceMonitor', 'metrics').spec.selector.matchLabels);

@@ -31,6 +31,7 @@ const VARIANTS = {
   'northern mirror': example('mesh-north'),
   'southern mirror': example('mesh-south'),
   district: example('mesh-district'),
+  endpoints: example('endpoints'),
   external,
   reencrypt,
   recovery: cloudnativepg({ backup: { ...backup, recoverFrom: 'meldeweg-postgres', serverName: 'second' } }),
@@ -226,6 +227,15 @@ describeWith(
     [{ site: { tls: 'off' } }, /schema[^]*tls/],
     [{ site: { accounts: [{ username: 'els', role: 'client', secret: 'in the clear' }] } }, /schema[^]*secret/],
     [{ site: { participants: [{ id: '1.2.9.1', supportedApps: [{ appVersion: 1.0 }] }] } }, /schema[^]*appVersion/],
+    [{ site: { endpoints: { archive: { oid: '1.2.9.90', dataKey: 'in the clear' } } } }, /schema[^]*dataKey/],
+    [
+      {
+        site: { endpoints: { archive: { oid: '1.2.9.90' } } },
+        mtls: { clientCaSecret: 'ca' },
+        test: { enabled: false },
+      },
+      /archive needs cert/,
+    ],
     [{ postgres: { mode: 'external' } }, /needs host and existingSecret/],
     [{ nats: { mode: 'external' } }, /nats.external.urls and nats.existingSecret/],
     [cloudnativepg({ instances: 1 }), /less than instances/],
@@ -256,6 +266,10 @@ describeWith(
     test.each([
       [{ site: { node: { oid: '2.999.1' } } }, /is an example/],
       [{ siteKey: { existingSecret: '' } }, /Back it up/],
+      [
+        { site: { endpoints: { archive: { oid: '1.2.9.90', cert: 'a', key: 'b' } } }, postgres: { poolSize: 5 } },
+        /rolls it back too/,
+      ],
       [{ networkPolicy: { enabled: false } }, /networkPolicy is off/],
       [{ mesh: { keepService: true }, postgres: { poolSize: 5 } }, /set mesh.keepService to false/],
       [

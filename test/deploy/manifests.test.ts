@@ -1,8 +1,10 @@
 import { X509Certificate } from 'node:crypto';
 import { readdirSync, readlinkSync, realpathSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Archive, Translators, VidalClient } from '@meldeweg/client';
 import { issueCertificate, makeAuthority } from '@meldeweg/service';
 import { connect } from 'nats';
+import { Agent, request } from 'undici';
 import { Api } from '../support/api';
 import { atEnd } from '../support/cleanup';
 import { tempFolder } from '../support/files';
@@ -18,13 +20,14 @@ import { until } from '../support/wait';
 import { example, Release } from './support/helm';
 import { assembleImage } from './support/image';
 import { LocalCluster } from './support/local-cluster';
-import { httpGet } from './support/pods';
+import { containerOf, httpGet } from './support/pods';
 import { ALERTS, PANEL_QUERIES, seriesOf } from './support/queries';
 import { PLAIN_SERVICES } from './support/services';
 import { describeWith, fetched, outputOf } from './support/tools';
 
 const [A, B, PARTNER, THEIRS] = ['1.2.9.1', '1.2.9.2', '1.2.8', '1.2.8.1'];
 const ENDPOINT = '1.2.9.3';
+const OUTSIDE_TOKEN = 'the token of an outside system';
 const SUBJECTS = 'meldeweg.1_2_9';
 
 const QUERIES = [...PANEL_QUERIES, ...ALERTS.map(({ expr }) => expr)];
@@ -72,6 +75,16 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     Object.assign(values.site.peers[0], { url: p2pUrl(partnerPort, 'https'), username: 'ucrm 1.2.9' });
     values.tls.hosts.push(cluster.containers.addressOf('gateway'));
     values.nats = { bundled: { tls: { hosts: cluster.natsAddresses } } };
+    const added = example('endpoints');
+    // The archive shares the site's Postgres here, and the border posts to nobody.
+    delete added.site.endpoints.archive.database;
+    delete added.site.endpoints.border.systems[0].settings.url;
+    added.site.endpoints.border.names[0].address = ENDPOINT;
+    Object.assign(values.site, added.site);
+    Object.assign(values, {
+      endpoints: added.endpoints,
+      services: { ...values.services, ...added.services, archive: {} },
+    });
     release = await Release.render(values);
 
     const { cert, key } = network.issueFor('1.2.9');
@@ -79,6 +92,12 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     release.addSecret('network-certificate', { 'tls.crt': cert, 'tls.key': key });
     release.addSecret('logins', { els: 'secret of els', essen: `secret of ucrm ${PARTNER}` });
     release.addSecret('partner-logins', { essen: 'secret of ucrm 1.2.9' });
+    release.addSecret('outside-systems', { token: OUTSIDE_TOKEN });
+    release.objects.push({
+      kind: 'ConfigMap',
+      metadata: { name: 'thesauri' },
+      data: { 'terms.csv': 'concept;de;en\n1;Feuer;fire' },
+    });
   }
 
   beforeAll(async () => {
@@ -127,7 +146,7 @@ describeWithTools("the control room example, run from the chart's manifests", ()
 
   test('the job has migrated the database, and every service runs on Node 24', () => {
     expect(cluster.migration).toMatch(/^applied 0001/);
-    expect(Object.keys(cluster.services).sort()).toEqual([...PLAIN_SERVICES].sort());
+    expect(Object.keys(cluster.services).sort()).toEqual([...PLAIN_SERVICES, 'archive', 'border', 'translator'].sort());
     for (const { pid } of Object.values(cluster.services)) {
       expect(readlinkSync(`/proc/${pid}/exe`)).toBe(realpathSync(fetched('node24')));
     }
@@ -165,6 +184,46 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     const env = [{ name: 'MELDEWEG_SECRET', value: 'secret of els' }];
     const asTenant = cluster.helmTest({ subcommand: ['explain', A, ENDPOINT], flags: ['--username=stab'], env });
     expect(await outputOf(asTenant)).toContain('may reach');
+  });
+
+  test('the endpoints work from their own pods, which hold no secret of the bus or the site', async () => {
+    const outside = new Agent({ connect: { ca: connection.ca, servername: 'grenze.example.org' } });
+    atEnd(() => outside.close());
+    const { statusCode } = await request(
+      `https://${cluster.services.border.address}:8445/systems/werkfeuerwehr/messages`,
+      {
+        method: 'POST',
+        dispatcher: outside,
+        headers: { authorization: `Bearer ${OUTSIDE_TOKEN}` },
+        body: JSON.stringify({
+          id: '1',
+          to: ['leitstelle'],
+          type: 'note',
+          contentType: 'text/plain',
+          payload: 'Feuer',
+        }),
+        reset: true,
+      },
+    );
+    expect(statusCode).toBe(200);
+    const login = { url: vidal.url, username: 'els', secret: 'secret of els', tls: connection };
+    const client = new VidalClient({ ...login, oid: ENDPOINT });
+    atEnd(() => client.close());
+    const { message } = await client.open((await client.receive()).at(-1));
+    const { translation } = await new Translators(client, ['1.2.9.91']).translate(message, {
+      terms: { from: 'de', to: 'en' },
+    });
+    expect(translation.payload).toBe('fire');
+    expect((await new Archive(client, '1.2.9.90').search({ oid: '1.2.9.99.1' })).found).toHaveLength(1);
+    await client.commit(message.envelope);
+
+    const { env, files } = containerOf(release, release.get('Deployment', 'archive').spec.template, 'archive');
+    expect(Object.keys(env).filter((name) => /NATS|SITE_KEY/.test(name))).toEqual([]);
+    expect(
+      Object.keys(files)
+        .filter((path) => /secret|key/.test(path))
+        .sort(),
+    ).toEqual(['archive-data-key', 'archive-secret'].map((name) => `/etc/meldeweg/endpoints/${name}`));
   });
 
   test('`helm test` passes, and fails with a wrong secret', async () => {
@@ -258,6 +317,7 @@ describeWithTools("the control room example, run from the chart's manifests", ()
 
     beforeAll(async () => {
       authority = await makeAuthority('mesh');
+      for (const key of ['endpoints', 'copies']) delete values.site[key];
       values.site.participants.push(endpoint(LOCAL));
       values.site.accounts[0].oids.push(LOCAL);
       const port = await fixedPort();

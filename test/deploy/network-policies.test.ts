@@ -82,6 +82,13 @@ const WAYS = {
     ['nats', 4222, [...PLAIN_SERVICES, 'mesh']],
     ['postgres', 5432, [...PLAIN_SERVICES, 'mesh', 'migration', 'postgres', 'operator']],
   ],
+  endpoints: [
+    ['border', 8445, ['north']],
+    ['nats', 4222, PLAIN_SERVICES],
+    ['postgres', 5432, [...PLAIN_SERVICES, 'translator', 'border', 'migration', 'postgres', 'operator']],
+    ['district', 5432, [...unrestricted, 'p2p', 'border', 'archive']],
+    ['gateway', 8443, [...unrestricted, 'p2p', 'archive', 'translator', 'border']],
+  ],
   'mesh-district': [['links', 7422, []]],
 };
 

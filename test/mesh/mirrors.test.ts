@@ -8,13 +8,17 @@ import { endpoint, oidsOf, payloadsOf, verdict, VidalApi, vidalOf } from '../sup
 import { until } from '../support/wait';
 
 const ROOMS = Array.from({ length: 24 }, (_, index) => `1.2.1.${index + 1}`);
-const [SENDER, PLAIN, TOWN] = ['1.2.2', '1.2.3', '1.2.7.1'];
+const [SENDER, PLAIN, ARCHIVE, TOWN] = ['1.2.2', '1.2.3', '1.2.4', '1.2.7.1'];
 const LOGIN = { username: 'all', secret: 'secret of all' };
 const freshRoom = () => ROOMS.shift();
 let mesh, north, south, district, mirrors;
 
 beforeAll(async () => {
-  const state = { entries: [...ROOMS, SENDER, participant(PLAIN)], tags: [{ name: 'lage' }] };
+  const state = {
+    entries: [...ROOMS, SENDER, ARCHIVE, participant(PLAIN)],
+    tags: [{ name: 'lage' }],
+    copies: [{ to: ARCHIVE, tag: 'akte', content: 'metadata' }],
+  };
   mesh = await Mesh.start({ [NORTH]: state, [SOUTH]: state, [DISTRICT]: { entries: [TOWN] } }, [
     [NORTH, SOUTH],
     [DISTRICT, NORTH],
@@ -30,9 +34,19 @@ const shows = (site, path, expected) =>
     expect.objectContaining(expected).asymmetricMatch((await site.admin.get(path)).body),
   );
 
+/** A site stops waiting for a mirror that is slow, and counts that. Sending again under the same id waits once more. */
+function sendConfirmed(to, more) {
+  const messageId = randomUUID();
+  return until('the mirror has confirmed a send', async () => {
+    const unconfirmed = await north.metric('mesh_unmirrored_total');
+    const report = await north.as(SENDER).send(to, { ...more, messageId });
+    return (await north.metric('mesh_unmirrored_total')) === unconfirmed && report;
+  });
+}
+
 test('3.8.8: the mirror has a message when it is answered, a commit at either clears both, and one receipt comes', async () => {
   const room = freshRoom();
-  await north.as(SENDER).send(room, { ack: 'ALL' });
+  await sendConfirmed(room, { ack: 'ALL' });
   const [[here], [there]] = await Promise.all(mirrors.map((site) => site.as(room).receive()));
   expect({ ...there, sequenceId: here.sequenceId }).toEqual(here);
   await south.as(room).take();
@@ -41,6 +55,18 @@ test('3.8.8: the mirror has a message when it is answered, a commit at either cl
   await mesh.settles();
   expect((await north.as(SENDER).take()).map(receiptOf)).toEqual([`200 ${room}`]);
   for (const site of mirrors) await isCleared(site, SENDER);
+});
+
+test("the mirror has a message's record when that is answered, and writes the outcome if it ends there", async () => {
+  const { messageId } = await sendConfirmed(SENDER, { tags: ['akte'] });
+  const [record] = await south.as(ARCHIVE).receive();
+  expect([record.source, JSON.parse(record.payload).message.messageId]).toEqual([NORTH, messageId]);
+  await south.as(SENDER).take();
+  const outcomes = (await south.as(ARCHIVE).take(3)).slice(1);
+  expect(outcomes.map(({ source, payload }) => [source, JSON.parse(payload).record]).sort()).toEqual(
+    [NORTH, SOUTH].map((site) => [site, record.messageId]),
+  );
+  await mesh.settles();
 });
 
 test('a commit at the wrong site removes nothing, on either API', async () => {

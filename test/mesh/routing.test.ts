@@ -32,6 +32,7 @@ beforeAll(async () => {
       [DISTRICT]: {
         entries: [TOWN, VILLAGE, endpoint(GATE, { subAddresses: true }), participant(PLAIN)],
         tags: [{ name: 'lage' }, { name: 'intern', send: ['1.2.7.*'] }],
+        copies: [{ to: FOREIGN, tag: 'akte', content: 'whole' }],
       },
       [ABROAD]: {
         entries: [
@@ -53,6 +54,17 @@ const meshCommand = ({ site }, ...args) =>
       env: { MELDEWEG_SECRET: 'secret of boss' },
     }),
   );
+
+test("a node's rule records what another node sends it, for an archive at a third", async () => {
+  const { messageId } = await north.as(STATE).send(TOWN, { tags: ['akte'] });
+  await district.as(TOWN).take();
+  const [record, ending] = await abroad.as(FOREIGN).take(2);
+  expect([record.source, JSON.parse(record.payload), JSON.parse(ending.payload)]).toMatchObject([
+    DISTRICT,
+    { message: { messageId, source: STATE }, recipients: [TOWN] },
+    { record: record.messageId, destination: TOWN, outcome: 'committed' },
+  ]);
+});
 
 test('3.8.5: the longest subtree decides, and a wildcard reaches into every node below it', async () => {
   expect(oidsOf(await abroad.as(FOREIGN).send(['1.2.7.1.*', '1.2.1.*', `${GATE}.8`]))).toEqual([

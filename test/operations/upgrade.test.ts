@@ -1,12 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { UcriClient } from '@meldeweg/client';
+import { Archive, UcriClient, verifyProof } from '@meldeweg/client';
 import { PRODUCT } from '@meldeweg/service';
-import { DUMP } from '../fixtures/dump-site';
+import { DUMP, postFromOutside, withEndpoints } from '../fixtures/dump-site';
 import { adminOf } from '../support/admin';
 import { outcome } from '../support/api';
 import { newDatabase, sql } from '../support/backends';
 import { atEnd } from '../support/cleanup';
+import { clientAt } from '../support/endpoints';
 import { dataOf, envelope, incident, siteFile } from '../support/fixtures';
 import { finished, meldeweg } from '../support/processes';
 import { ScriptedPartner } from '../support/scripted-partner';
@@ -58,10 +59,12 @@ describe.each(DUMPS)('the database of %s', (name) => {
       url,
       `UPDATE message SET deadline = now() + interval '1 hour'; UPDATE trail SET ended_at = now(); UPDATE audit SET at = now();
                     UPDATE site_key SET retire_at = now() + interval '1 hour' WHERE retire_at IS NOT NULL;
-                    UPDATE usage SET day = current_date - 1; UPDATE usage_entry SET day = current_date - 1`,
+                    UPDATE usage SET day = current_date - 1; UPDATE usage_entry SET day = current_date - 1;
+                    ${name === '0.1.0.sql' ? '' : 'UPDATE border.memory SET seen_at = now()'}`,
     );
     const partner = await ScriptedPartner.start('1.2.8', 1);
-    const site = await Site.start(DUMP.siteFile(partner.url), {
+    const file = DUMP.siteFile(partner.url);
+    const site = await Site.start(name === '0.1.0.sql' ? file : withEndpoints(file), {
       env: { DATABASE_URL: url, MELDEWEG_SITE_KEY: DUMP.siteKey },
     });
     const [boss, all] = [await adminOf(site), await site.login('all')];
@@ -126,6 +129,16 @@ describe.each(DUMPS)('the database of %s', (name) => {
       '403 forbidden',
       '403 forbidden',
     ]);
+
+    const inside = clientAt(site, '1.2.9.95', { username: 'inside', secret: 'secret of inside' });
+    expect([(await postFromOutside(site)).status, await inside.receive({ maxDelay: 0 })]).toEqual([200, []]);
+    const archive = new Archive(inside, '1.2.9.90');
+    const [{ message }] = (await archive.search()).found;
+    expect(await verifyProof(await archive.proof(message))).toMatchObject({
+      records: [{ message: { payload: 'from outside' }, senderKey: expect.any(String) }],
+      receipts: [{ outcome: 'committed' }],
+    });
+    await site.process.prints(/the archive's chain is whole/);
   });
 });
 

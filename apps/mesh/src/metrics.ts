@@ -16,10 +16,11 @@ export function watchMesh(metrics: Metrics, read: () => Promise<MeshStatus> | un
   const working = metrics.gauge('mesh_working', "Whether this replica does the site's work in the mesh.");
   relayedBytes(metrics).inc(0);
   metrics.onScrape(async () => {
-    for (const gauge of Object.values(gauges)) gauge.reset();
     const status = read();
     working.set(Number(status !== undefined));
-    const { links = [], sites = [] } = (await status) ?? {};
+    const { links = [], sites = [] } = (await status?.catch(() => undefined)) ?? {};
+    // Only now, or another scrape at the same time would find them empty.
+    for (const gauge of Object.values(gauges)) gauge.reset();
     for (const { site: link, isUp, waiting } of links) {
       gauges.linkUp.set({ link }, Number(isUp));
       gauges.linkWaiting.set({ link }, waiting);

@@ -8,6 +8,11 @@
 {{- end -}}
 tls:
   {{- include "meldeweg.certificate" (list .Values.tls $hosts) | nindent 2 }}
+{{- if (.Values.site.endpoints).border }}
+{{- $tls := .Values.endpoints.border.tls }}
+border-tls:
+  {{- include "meldeweg.certificate" (list $tls ($tls.hosts | default (list (include "meldeweg.host" (list . "border"))))) | nindent 2 }}
+{{- end }}
 {{- if eq .Values.nats.mode "bundled" }}
 {{- $tls := .Values.nats.bundled.tls }}
 nats-tls:

@@ -45,13 +45,27 @@ labels:
 { client: 8443, p2p: 9443, admin: 8444, monitor: 9464 }
 {{- end }}
 
-{{/* Those of `services` that the site runs, each with the defaults filled in. */}}
+{{/* Those of `services` that make up the site and use its NATS, each with the defaults filled in. */}}
 {{- define "meldeweg.services" -}}
 {{- $all := dict -}}
-{{- range $name, $own := .Values.services -}}
+{{- range $name, $own := omit .Values.services "archive" "translator" "border" -}}
 {{- $_ := set $all $name (mergeOverwrite (deepCopy $.Values.serviceDefaults) (deepCopy $own)) -}}
 {{- end -}}
 {{- /* Under --reuse-values, a release from before the mesh has no such section. */ -}}
 {{- if not (or .Values.site.mesh (.Values.mesh).keepService) }}{{ $_ := unset $all "mesh" }}{{ end -}}
 {{ toYaml $all }}
+{{- end }}
+
+{{/* The same for the endpoints that `site` switches on. Their twins stand by, so more of them carry no more. */}}
+{{- define "meldeweg.endpoints" -}}
+{{- $all := dict -}}
+{{- range $name, $section := .Values.site.endpoints -}}
+{{- $kind := dict "isEndpoint" true "hasOwnDatabase" (hasKey $section "database") "needsSiteKey" false "autoscaling" (dict "enabled" false) -}}
+{{- $_ := set $all $name (mergeOverwrite (deepCopy $.Values.serviceDefaults) $kind (deepCopy (get $.Values.services $name | default dict))) -}}
+{{- end -}}
+{{ toYaml $all }}
+{{- end }}
+
+{{- define "meldeweg.workloads" -}}
+{{ merge (include "meldeweg.services" . | fromYaml) (include "meldeweg.endpoints" . | fromYaml) | toYaml }}
 {{- end }}

@@ -35,11 +35,18 @@ The mesh service runs only to clear the database: once it has, set mesh.keepServ
 {{- end }}
 
 {{- $connections := 0 }}
-{{- range $name, $service := include "meldeweg.services" . | fromYaml }}
+{{- range $name, $service := include "meldeweg.workloads" . | fromYaml }}
 {{- $most := ternary .autoscaling.maxReplicas .replicas .autoscaling.enabled }}
-{{- $connections = add $connections (mul (add1 $most) (add1 $values.postgres.poolSize)) }}
+{{- $pool := ternary (ternary 0 5 (default false .hasOwnDatabase)) (add1 $values.postgres.poolSize) (default false .isEndpoint) }}
+{{- $connections = add $connections (mul (add1 $most) $pool) }}
 {{- if lt (int (ternary .autoscaling.minReplicas .replicas .autoscaling.enabled)) 2 }}
 {{ $name }} may run as a single replica, and is then gone with its node.
+{{- end }}
+{{- end }}
+
+{{- with (include "meldeweg.endpoints" . | fromYaml).archive }}
+{{- if not .hasOwnDatabase }}
+The archive is in the site's database, and a restore of that rolls it back too: set site.endpoints.archive.database.
 {{- end }}
 {{- end }}
 

@@ -71,7 +71,19 @@
 {{- end }}
 {{- end }}
 
-{{- range $name, $service := include "meldeweg.services" . | fromYaml }}
+{{- if and $values.site.endpoints (not $values.endpoints) }}
+{{- fail "site.endpoints needs this chart's defaults: upgrade with --reset-then-reuse-values" }}
+{{- end }}
+{{- range $name, $section := $values.site.endpoints }}
+{{- if not (or .url $values.tls.inCluster) }}
+{{- fail (printf "tls.inCluster is false, so site.endpoints.%s needs url" $name) }}
+{{- end }}
+{{- if and $values.mtls.clientCaSecret (not .cert) }}
+{{- fail (printf "the site demands client certificates, so site.endpoints.%s needs cert and key" $name) }}
+{{- end }}
+{{- end }}
+
+{{- range $name, $service := include "meldeweg.workloads" . | fromYaml }}
 {{- if gt (int .autoscaling.minReplicas) (int .autoscaling.maxReplicas) }}
 {{- fail (printf "services.%s.autoscaling: minReplicas is more than maxReplicas" $name) }}
 {{- end }}

@@ -1,4 +1,4 @@
-{{- $components := include "meldeweg.services" . | fromYaml }}
+{{- $components := include "meldeweg.workloads" . | fromYaml }}
 {{- if eq .Values.nats.mode "bundled" }}
 {{- $_ := set $components "nats" (dict "maxUnavailable" 1) }}
 {{- end }}

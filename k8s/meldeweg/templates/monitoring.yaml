@@ -34,7 +34,7 @@ spec:
 {{- $thisSite := printf "job=%q, namespace=%q" $job $.Release.Namespace }}
 {{- $runbook := .runbookUrl }}
 {{- $groups := list }}
-{{- range list "alerts" ($.Values.site.mesh | empty | ternary "" "mesh-alerts") | compact }}
+{{- range list "alerts" ($.Values.site.mesh | empty | ternary "" "mesh-alerts") ($.Values.site.endpoints | empty | ternary "" "endpoint-alerts") | compact }}
 {{- $rules := $.Files.Get (printf "files/%s.yaml" .) | replace "job=\"meldeweg\"" $thisSite | replace "docs/runbook.md" $runbook }}
 {{- $groups = concat $groups (fromYaml $rules).groups }}
 {{- end }}

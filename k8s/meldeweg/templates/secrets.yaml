@@ -11,6 +11,11 @@
 {{- if .Values.site.mesh }}{{ $users = append $users "links" }}{{ end }}
 {{- $_ := set $wanted "nats-users" $users }}
 {{- end }}
+{{- if and .Values.site.endpoints (not .Values.endpoints.existingSecret) }}
+{{- $keys := list }}
+{{- range keys .Values.site.endpoints }}{{ $keys = concat $keys (list (print . "-secret") (print . "-data-key")) }}{{ end }}
+{{- $_ := set $wanted "endpoints" $keys }}
+{{- end }}
 {{- range $name, $keys := $wanted }}
 {{- $data := (lookup "v1" "Secret" $.Release.Namespace (print (include "meldeweg.name" $) "-" $name)).data | default dict }}
 {{- range $keys }}

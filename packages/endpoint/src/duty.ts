@@ -26,10 +26,9 @@ export class Duty {
     private readonly log: Log,
     metrics: Metrics,
   ) {
-    const gauge = metrics.gauge('endpoint_on_duty', 'Whether this twin of an endpoint works, or stands by.', [
-      'endpoint',
-    ]);
-    this.isHeld = (held) => gauge.set({ endpoint: db.schema }, Number(held));
+    // The Prometheus Operator has a label `endpoint` of its own.
+    const gauge = metrics.gauge('endpoint_on_duty', 'Whether this twin of an endpoint works, or stands by.', ['name']);
+    this.isHeld = (held) => gauge.set({ name: db.schema }, Number(held));
     this.isHeld(false);
   }
 

@@ -3,11 +3,13 @@ import { join } from 'node:path';
 import { parse } from 'yaml';
 import { ROOT } from '../../support/files';
 
-export const ALERT_FILES = ['alerts.yaml', 'mesh-alerts.yaml'].map((name) => join(ROOT, 'infra', name));
-export const [PLAIN_ALERTS, MESH_ALERTS] = ALERT_FILES.map((file) =>
+export const ALERT_FILES = ['alerts.yaml', 'mesh-alerts.yaml', 'endpoint-alerts.yaml'].map((name) =>
+  join(ROOT, 'infra', name),
+);
+export const [PLAIN_ALERTS, MESH_ALERTS, ENDPOINT_ALERTS] = ALERT_FILES.map((file) =>
   parse(readFileSync(file, 'utf8')).groups.flatMap(({ rules }) => rules),
 );
-export const ALERTS = [...PLAIN_ALERTS, ...MESH_ALERTS];
+export const ALERTS = [...PLAIN_ALERTS, ...MESH_ALERTS, ...ENDPOINT_ALERTS];
 
 const { panels } = JSON.parse(readFileSync(join(ROOT, 'infra', 'grafana-dashboard.json'), 'utf8'));
 export const PANEL_QUERIES = panels.flatMap(({ targets }) => targets.map(({ expr }) => expr));

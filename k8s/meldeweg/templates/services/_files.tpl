@@ -5,8 +5,11 @@
 {{- $ := first . -}}
 {{- $mtls := $.Values.mtls -}}
 site: { configMap: { name: {{ include "meldeweg.name" $ }}-site } }
+{{- if not $service.hasOwnDatabase }}
 {{ include "meldeweg.postgresFiles" $ }}
-{{- with (include "meldeweg.nats" $ | fromYaml).caSecret }}
+{{- end }}
+{{- include "meldeweg.endpointFiles" (list $ $name) }}
+{{- with and (not $service.isEndpoint) (include "meldeweg.nats" $ | fromYaml).caSecret }}
 nats-ca: {{ include "meldeweg.authorityOf" . }}
 {{- end }}
 {{- if eq $name "registry" }}

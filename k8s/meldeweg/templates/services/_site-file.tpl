@@ -2,6 +2,7 @@
 {{- define "meldeweg.siteFile" -}}
 {{- $site := mergeOverwrite (deepCopy .Values.site) (include "meldeweg.siteWiring" . | fromYaml) -}}
 {{- if not .Values.site.mesh }}{{ $_ := unset $site "mesh" }}{{ end -}}
+{{- if .Values.site.endpoints }}{{ $_ := set $site "endpoints" (include "meldeweg.endpointSections" . | fromYaml) }}{{ end -}}
 {{- $accounts := include "meldeweg.ownAccounts" . | fromYamlArray -}}
 {{ set $site "accounts" (concat $accounts (.Values.site.accounts | default list)) | toYaml }}
 {{- end }}

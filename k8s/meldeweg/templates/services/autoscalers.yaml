@@ -1,4 +1,4 @@
-{{- range $name, $service := include "meldeweg.services" . | fromYaml }}
+{{- range $name, $service := include "meldeweg.workloads" . | fromYaml }}
 {{- if .autoscaling.enabled }}
 ---
 apiVersion: autoscaling/v2

@@ -1,7 +1,7 @@
 {{- $ports := include "meldeweg.ports" . | fromYaml }}
 {{- $siteKey := include "meldeweg.secretName" (list . "site-key" .Values.siteKey) }}
 {{- $checksum := dict "checksum/site-file" (include "meldeweg.siteFile" . | sha256sum) }}
-{{- range $name, $service := include "meldeweg.services" . | fromYaml }}
+{{- range $name, $service := include "meldeweg.workloads" . | fromYaml }}
 {{- $files := include "meldeweg.serviceFiles" (list $ $name .) | fromYaml }}
 ---
 apiVersion: apps/v1
@@ -35,9 +35,13 @@ spec:
           {{- include "meldeweg.container" $ | nindent 10 }}
           args: [serve, {{ $name }}, --config, /etc/meldeweg/site/meldeweg.yaml]
           env:
+            {{- if not .hasOwnDatabase }}
             {{- include "meldeweg.postgresEnv" $ | nindent 12 }}
+            {{- end }}
+            {{- if not .isEndpoint }}
             - { name: DATABASE_POOL_SIZE, value: {{ quote $.Values.postgres.poolSize }} }
             {{- include "meldeweg.natsEnv" (list $ $name) | nindent 12 }}
+            {{- end }}
             - { name: MELDEWEG_LOG_LEVEL, value: {{ $.Values.logLevel }} }
             {{- if .needsSiteKey }}
             - name: MELDEWEG_SITE_KEY
@@ -57,6 +61,9 @@ spec:
           ports:
             {{- range $port, $number := ternary $ports (pick $ports "monitor") (eq $name "gateway") }}
             - { name: {{ $port }}, containerPort: {{ $number }} }
+            {{- end }}
+            {{- if eq $name "border" }}
+            - { name: outside, containerPort: 8445 }
             {{- end }}
           {{- /* Ten minutes: a service waits for Postgres and NATS, which a first install is still making. */}}
           startupProbe:

@@ -2,7 +2,7 @@
 {{- $policy := .Values.networkPolicy }}
 {{- $ports := include "meldeweg.ports" . | fromYaml }}
 {{- $revocation := .Values.site.revocation | default dict }}
-{{- range $name, $service := include "meldeweg.services" . | fromYaml }}
+{{- range $name, $service := include "meldeweg.workloads" . | fromYaml }}
 ---
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -13,13 +13,23 @@ spec:
     matchLabels:
       {{- include "meldeweg.selector" (list $ $name) | nindent 6 }}
   policyTypes: [Ingress, Egress]
-  {{- if or $policy.monitoringFrom (eq $name "gateway") }}
+  {{- $outsideFrom := and (eq $name "border") $.Values.endpoints.border.from }}
+  {{- if or $policy.monitoringFrom (eq $name "gateway") $outsideFrom }}
   ingress:
     {{- with $policy.monitoringFrom }}
     - ports: [{ port: {{ $ports.monitor }} }]
       from: {{ toJson . }}
     {{- end }}
+    {{- with $outsideFrom }}
+    - ports: [{ port: 8445 }]
+      from: {{ toJson . }}
+    {{- end }}
     {{- if eq $name "gateway" }}
+    {{- with $.Values.site.endpoints }}
+    - ports: [{ port: {{ $ports.client }} }]
+      from:
+        {{- include "meldeweg.podsOf" (concat (list $) (keys .)) | nindent 8 }}
+    {{- end }}
     - ports: [{ port: {{ $ports.client }} }]
       from: {{ toJson $policy.clientsFrom }}
     - ports: [{ port: {{ $ports.p2p }} }]
@@ -34,9 +44,17 @@ spec:
   {{- end }}
   egress:
     {{- include "meldeweg.toDns" $ | nindent 4 }}
+    {{- if not .hasOwnDatabase }}
     {{- include "meldeweg.toPostgres" $ | nindent 4 }}
+    {{- end }}
+    {{- if .isEndpoint }}
+    - ports: [{ port: {{ $ports.client }} }]
+      to:
+        {{- include "meldeweg.podsOf" (list $ "gateway") | nindent 8 }}
+    {{- else }}
     {{- include "meldeweg.toNats" $ | nindent 4 }}
-    {{- with $.Values.monitoring.otlp }}
+    {{- end }}
+    {{- with and (not .isEndpoint) $.Values.monitoring.otlp }}
     - ports: [{ port: {{ include "meldeweg.portOf" . }} }]
     {{- end }}
     {{- if and $revocation.ocsp (has $name (list "gateway" "p2p" "mesh")) }}

@@ -1,0 +1,1 @@
+../k8s/meldeweg/files/endpoint-alerts.yaml

@@ -1,0 +1,27 @@
+# Prometheus rules for a site that has endpoints.
+groups:
+  - name: meldeweg-endpoints
+    rules:
+      - alert: MeldewegEndpointIdle
+        expr: max by (job, namespace, name) (meldeweg_endpoint_on_duty{job="meldeweg"}) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No twin of the {{ $labels.name }} is at work
+          runbook_url: docs/runbook.md#meldewegendpointidle
+
+      - alert: MeldewegArchiveDamaged
+        expr: max by (job, namespace) (meldeweg_archive_damaged{job="meldeweg"}) == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The archive has found its chain damaged
+          runbook_url: docs/runbook.md#meldewegarchivedamaged
+
+      - alert: MeldewegOutsideSystemDown
+        expr: min by (job, namespace, system) (meldeweg_border_system_up{job="meldeweg"}) == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The border cannot exchange messages with {{ $labels.system }}
+          runbook_url: docs/runbook.md#meldewegoutsidesystemdown
