@@ -49,8 +49,15 @@ module.exports = defineConfig(
   forbid(['apps/cli/src/**'], 'byName', 'noSql', 'noNats'),
   forbid(['packages/store/src/**'], 'noApps', 'byName', 'noNats'),
   forbid(['packages/endpoint/src/**'], 'noApps', 'byName', 'endpoint', 'noNats'),
-  forbid(['apps/{archive,border,translator}/src/**'], 'noApps', 'byName', 'endpoint', 'noSql', 'noNats'),
+  forbid(
+    ['apps/{archive,border,pager,push,sealer,translator}/src/**'],
+    'noApps',
+    'byName',
+    'endpoint',
+    'noSql',
+    'noNats',
+  ),
   forbid(['packages/bus/src/**'], 'noApps', 'byName', 'noSql'),
-  forbid(['packages/{formats,protocol,schemas}/src/**'], 'pure', 'byName', 'noSql', 'noNats'),
+  forbid(['packages/{boskrypt,formats,pocsag,protocol,schemas}/src/**'], 'pure', 'byName', 'noSql', 'noNats'),
   forbid(['packages/client/src/**'], 'standalone', 'byName', 'noSql', 'noNats'),
 );

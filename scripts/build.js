@@ -39,6 +39,19 @@ const lazyIndexes = {
   },
 };
 
+/** Each app's `web` folder: its static files, and a script for each `*.entry.ts`. */
+async function bundleWebApps() {
+  rmSync(join(root, 'dist/web'), { recursive: true, force: true });
+  for (const app of readdirSync(join(root, 'apps'))) {
+    const [folder, outdir] = [join(root, 'apps', app, 'web'), join(root, 'dist/web', app)];
+    if (!existsSync(folder)) continue;
+    cpSync(join(folder, 'static'), outdir, { recursive: true });
+    const entries = readdirSync(folder).filter((name) => name.endsWith('.entry.ts'));
+    const entryPoints = entries.map((name) => ({ in: join(folder, name), out: name.replace('.entry.ts', '') }));
+    await build({ absWorkingDir: root, entryPoints, outdir, bundle: true, target: 'es2022' });
+  }
+}
+
 async function bundle() {
   const { metafile } = await build({
     absWorkingDir: root,
@@ -68,4 +81,4 @@ for (const kind of ['packages', 'apps']) {
   for (const folder of folders.filter(existsSync)) cpSync(folder, join(root, 'dist/migrations'), { recursive: true });
 }
 
-bundle();
+bundleWebApps().then(bundle);

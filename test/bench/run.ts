@@ -1,4 +1,4 @@
-// npm run bench -- [--seconds 10] [--only ucri2|groups|mesh] [--url URL --username NAME --secret SECRET [--oid 1.2.9]]
+// npm run bench -- [--seconds 10] [--only ucri2|groups|mesh|push] [--url URL --username NAME --secret SECRET [--oid 1.2.9]]
 // Measures `meldeweg up` and, given its address, another UCRM whose account holds OID.1 to OID.16.
 import { parseArgs } from 'node:util';
 import { cleanUp } from '../support/cleanup';
@@ -7,6 +7,7 @@ import { Site } from '../support/site';
 import { groupTimes } from './group';
 import { linkRate } from './link';
 import { meshFigures } from './mesh';
+import { pushTimes } from './push';
 import { connect, ENVELOPE_BYTES, latencies, rate, ROOMS } from './workloads';
 
 const text = { type: 'string' };
@@ -37,6 +38,7 @@ async function main() {
     ucri2,
     groups: async () => console.table(await groupTimes()),
     mesh: async () => console.table(await meshFigures(seconds)),
+    push: async () => console.table(await pushTimes()),
   };
   for (const name of values.only ? [values.only] : Object.keys(parts)) await parts[name]();
 }

@@ -85,6 +85,20 @@ test.each([
   [file({ border: { ...border(), oid: '1.2' } }), /reserved for outside systems, but 1.2.9 is below it/],
   [file({ border: border(system({}, { name: 'C1' })) }), /names\[0\].name is the name of another/],
   [file({}, { copies: [{ content: 'whole' }] }), /copies\[0\].to is missing/],
+  [file({ pager: { oid: ARCHIVE } }), /pager needs an output/],
+  [file({ pager: { oid: ARCHIVE, audio: {} } }), /audio must have either folder or command/],
+  [file({ sealer: { oid: ARCHIVE } }), /relay is missing/],
+  [
+    file({
+      push: {
+        oid: ARCHIVE,
+        listen: { port: 0 },
+        publicUrl: 'http://alarm',
+        smtp: { url: 'smtp://mail', from: 'a@example.org' },
+      },
+    }),
+    /senders is missing[^]*publicUrl must be an https/,
+  ],
 ])('a site file that cannot work is refused: %#', (content, cause) => {
   expect(() => new Settings(join(tempFolder({ 'site.json': content }), 'site.json'))).toThrow(cause);
 });

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { VidalClient } from '@meldeweg/client';
 import { atEnd } from './cleanup';
+import { sql } from './backends';
 import { writeFiles } from './files';
 import { finished, meldeweg } from './processes';
 
@@ -30,4 +31,17 @@ export function commandAs(site, oid, args, more = {}) {
   const profile = `${randomUUID()}.json`;
   writeFiles(site.folder, { [profile]: { url: site.vidalUrl, oid, ...LOGIN, ...more } });
   return finished(meldeweg([...args, '--profile', profile], { cwd: site.folder }));
+}
+
+/** All that a schema's tables hold, with their bytes as text. */
+export async function everythingIn(url, schema) {
+  const tables = await sql(url, 'SELECT tablename FROM pg_tables WHERE schemaname = $1', [schema]);
+  const rows = await sql(
+    url,
+    tables.map(({ tablename }) => `SELECT t::text FROM ${schema}.${tablename} t`).join(' UNION ALL '),
+  );
+  const text = rows.map(({ t }) => t).join('\n');
+  const decoded = (pattern, encoding) =>
+    (text.match(pattern) ?? []).map((run) => Buffer.from(run, encoding).toString());
+  return [text, ...decoded(/(?<=\\x)[\da-f]+/g, 'hex'), ...decoded(/[\w-]{16,}/g, 'base64url')].join('\n');
 }

@@ -365,6 +365,27 @@ describe('validation', () => {
   });
 });
 
+test('one message is picked and ended out of its turn, also a copy among several, and only by its recipient', async () => {
+  const [sender, recipient, other] = fresh(3);
+  await sender.send(recipient.oid, { payload: 'first' });
+  const messageId = randomUUID();
+  const path = `/messages/${sender.oid}/${messageId}`;
+  const waiting = recipient.must('GET', path);
+  await sender.send([recipient.oid, other.oid], { messageId, ack: 'ALL' });
+  expect((await waiting).messages).toMatchObject([{ messageId }]);
+  expect(await sender.must('GET', `${path}?maxDelay=0`)).toEqual({ messages: [] });
+  expect(verdict(await sender.try('POST', `${path}/end`, { destination: recipient.oid }))).toBe('403 forbidden');
+
+  await recipient.must('POST', `${path}/end`, { refusal: 'not now' });
+  await other.must('POST', `${path}/end`);
+  expect([payloadsOf(await recipient.receive()), await other.receive()]).toEqual([['first'], []]);
+  const receipts = (await sender.take(2)).map(({ payload }) => JSON.parse(payload));
+  expect(receipts.sort((a, b) => a.statusCode - b.statusCode)).toMatchObject([
+    { destination: other.oid, statusCode: 200 },
+    { destination: recipient.oid, statusCode: 502, cause: { message: 'not now' } },
+  ]);
+});
+
 test('a body is encrypted at rest, outlasts a new body key and kill -9, and is in no log', async () => {
   const [a, b, c] = fresh(3);
   const payload = `Patientin ${randomUUID()}`;
@@ -385,25 +406,4 @@ test('a body is encrypted at rest, outlasts a new body key and kill -9, and is i
 
   const socket = await api.as(b.oid).socket();
   expect([await site.process.stop(), await socket.closed]).toEqual([0, 1001]);
-});
-
-test('one message is picked and ended out of its turn, also a copy among several, and only by its recipient', async () => {
-  const [sender, recipient, other] = fresh(3);
-  await sender.send(recipient.oid, { payload: 'first' });
-  const messageId = randomUUID();
-  const path = `/messages/${sender.oid}/${messageId}`;
-  const waiting = recipient.must('GET', path);
-  await sender.send([recipient.oid, other.oid], { messageId, ack: 'ALL' });
-  expect((await waiting).messages).toMatchObject([{ messageId }]);
-  expect(await sender.must('GET', `${path}?maxDelay=0`)).toEqual({ messages: [] });
-  expect(verdict(await sender.try('POST', `${path}/end`, { destination: recipient.oid }))).toBe('403 forbidden');
-
-  await recipient.must('POST', `${path}/end`, { refusal: 'not now' });
-  await other.must('POST', `${path}/end`);
-  expect([payloadsOf(await recipient.receive()), await other.receive()]).toEqual([['first'], []]);
-  const receipts = (await sender.take(2)).map(({ payload }) => JSON.parse(payload));
-  expect(receipts.sort((a, b) => a.statusCode - b.statusCode)).toMatchObject([
-    { destination: other.oid, statusCode: 200 },
-    { destination: recipient.oid, statusCode: 502, cause: { message: 'not now' } },
-  ]);
 });

@@ -1,10 +1,10 @@
 // All that a connector has to know. Addresses, rights, retries, receipts and repeats are the border's business.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { OutgoingVidalMessage } from '@meldeweg/client';
+import type { Outside } from '@meldeweg/endpoint';
 import type { VidalEnvelope } from '@meldeweg/protocol';
 import type { Static, TObject } from '@sinclair/typebox';
 import type { Memory } from './memory';
-import type { Outside } from './outside';
 
 /** For an outside system, with its names in place of OIDs. `id` is the same each time that it is tried. */
 export type Outbound = { id: string } & (

@@ -1,4 +1,4 @@
-import { type EndpointRuntime, pause } from '@meldeweg/endpoint';
+import { type EndpointRuntime, Outside, pause } from '@meldeweg/endpoint';
 import { type EndpointSection, readAuthorities, Secret, type SecretSource } from '@meldeweg/service';
 import type { Connection, System } from './connector';
 import { CONNECTORS } from './connectors';
@@ -6,7 +6,6 @@ import { Entry } from './entry';
 import { Exit } from './exit';
 import { Memory } from './memory';
 import type { Names } from './names';
-import { Outside } from './outside';
 
 /** Few, so that a message does not run out of time while those before it are delivered. */
 const MESSAGES_AT_ONCE = 10;

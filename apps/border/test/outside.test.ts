@@ -1,8 +1,11 @@
+import { Outside } from '@meldeweg/endpoint';
 import fc from 'fast-check';
 import { entriesOf } from '../src/connectors/feed-entries';
-import { Outside } from '../src/outside';
 
-const outside = new Outside(['https://feed.example/atom?area=5', 'https://feed.example/cap/'], {});
+const outside = new Outside(
+  ['https://feed.example/atom?area=5', 'https://feed.example/cap/', 'https://*.push.example'],
+  {},
+);
 
 test.each([
   ['https://feed.example/atom?area=5', true],
@@ -22,6 +25,9 @@ test.each([
   ['https://user@feed.example/cap/x', false],
   ['file:///cap/x', false],
   ['blob:https://feed.example/cap/', false],
+  ['https://a.b.push.example/w/?token=a%2fb', true],
+  ['https://otherpush.example/', false],
+  ['https://a.push.example:8443/', false],
   ['cap/x', false],
 ])('%s is among the configured addresses: %s', (url, expected) => expect(outside.allows(url)).toBe(expected));
 

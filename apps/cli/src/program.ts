@@ -1,6 +1,9 @@
 import { PRODUCT, SiteFileSchema } from '@meldeweg/service';
 import { Argument, Command, Option } from 'commander';
 import { addAdminCommands } from './admin/commands';
+import { addCodecCommands } from './alerting/codecs';
+import { addPagerCommands } from './alerting/pager';
+import { addSealerCommands } from './alerting/sealer';
 import { demo } from './commands/demo';
 import { init } from './commands/init';
 import { addLoginCommand } from './commands/login';
@@ -41,9 +44,14 @@ export function program(): Command {
   addTranslatorCommands(
     meldeweg.command('translator').description('Have terms and formats translated, and check thesauri'),
   );
+  addPagerCommands(meldeweg.command('pager').description("Keep a pager service's units and keys, and lock a pager"));
+  addSealerCommands(
+    meldeweg.command('sealer').description('Say whose phones belong to which unit, and look after their devices'),
+  );
   addLoginCommand(meldeweg);
   addAdminCommands(meldeweg.command('admin').description('Administer a running site'));
   addFileCommands(meldeweg.commandsGroup('Without a site:'));
+  addCodecCommands(meldeweg);
   addMeshCommands(meldeweg.command('mesh').description('Join sites into a mesh, and watch it'));
   return meldeweg;
 }

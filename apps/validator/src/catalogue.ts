@@ -8,7 +8,7 @@ import {
   quote,
   type Refusal,
 } from '@meldeweg/protocol';
-import { builtInApps, platformApps, vidalApps } from '@meldeweg/schemas';
+import { alarmApps, builtInApps, platformApps, vidalApps } from '@meldeweg/schemas';
 import type { ValidateFunction } from 'ajv';
 import type { LoadedSchema } from './app-folder';
 import { isJwe } from './jwe';
@@ -24,7 +24,7 @@ export class Catalogue {
 
   constructor(operators: LoadedSchema[] = []) {
     const compiler = appSchemaCompiler({ meta: false, validateSchema: false });
-    const builtIn = { ...builtInApps, ...vidalApps, ...platformApps };
+    const builtIn = { ...builtInApps, ...vidalApps, ...platformApps, ...alarmApps };
     for (const [appId, versions] of Object.entries<Record<string, Record<string, object>>>(builtIn)) {
       for (const [appVersion, messages] of Object.entries(versions)) {
         for (const [schemaId, schema] of Object.entries(messages)) {

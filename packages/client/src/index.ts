@@ -15,7 +15,7 @@ export {
   type Verdict,
   type VidalDelivery,
 } from '@meldeweg/protocol';
-export type { AppData, Concept, PlatformData, Proof, Receipt } from '@meldeweg/schemas';
+export type { AlarmData, AppData, Concept, PlatformData, Proof, Receipt } from '@meldeweg/schemas';
 export { Archive } from './archive/archive';
 export {
   type Checkpoint,
@@ -48,9 +48,10 @@ export {
 } from './identity-provider';
 export type { HandledMessages, ListenOptions } from './listener';
 export { type IncomingMessage, isMessage, type Opened, type OutgoingMessage } from './messages';
+export { type PushAlarm, sealAlarm } from './push/sealing';
 export { backOffMs } from './retry';
 export { Session, type SessionOptions, type SsoSessionOptions } from './session';
-export { shapeFault } from './shape';
+export { checkedResult, shapeFault } from './shape';
 export { MAX_TERM_TOKENS, Thesaurus, tokensOf } from './translation/thesaurus';
 export { type Translation, Translators } from './translation/translators';
 export type { Verification } from './verifier';

@@ -5,7 +5,7 @@ import type { Log } from '@meldeweg/service';
 /** The asker is told its code and message. */
 export class Declined extends Error {
   constructor(
-    readonly code: 'invalid' | 'unsupported' | 'forbidden' | 'not-found' | 'too-large' | 'unavailable',
+    readonly code: 'invalid' | 'unsupported' | 'forbidden' | 'not-found' | 'conflict' | 'too-large' | 'unavailable',
     reason: string,
   ) {
     super(reason);
@@ -14,9 +14,9 @@ export class Declined extends Error {
 
 export type Answerers = Record<string, (question: never, message: IncomingVidalMessage) => unknown>;
 
-/** Answers each question of one app, with a result or an error. No question can hold up those behind it. */
+/** Answers each question of one app, with a result or an error. No question can hold up those behind it. `askers` are all who may ask. */
 export function answering(
-  { client, log }: { client: VidalClient; log: Log },
+  { client, log, askers }: { client: VidalClient; log: Log; askers?: string[] },
   app: { id: string; questions: Record<string, { question: object }> },
   answerers: Answerers,
 ): (message: IncomingVidalMessage) => Promise<void> {
@@ -25,6 +25,8 @@ export function answering(
     const [schema, answerer] = name === undefined ? [] : [app.questions[name]?.question, answerers[name]];
     try {
       if (!schema || !answerer) throw new Declined('unsupported', `it takes the questions of ${app.id} alone`);
+      if (askers && !askers.includes(message.envelope.source))
+        throw new Declined('forbidden', `${message.envelope.source} may not ask this endpoint`);
       const fault = shapeFault(schema, message.data);
       if (fault) throw new Declined('invalid', fault);
       return { result: await answerer(message.data as never, message) };

@@ -11,14 +11,30 @@ export type Task = (signal: AbortSignal) => Promise<void>;
 
 export const pause = (ms: number, signal: AbortSignal) => sleep(ms, undefined, { signal }).catch(() => undefined);
 
+/** Lets a task sleep until there is work. A ring while it works is kept. */
+export class Bell {
+  private rung = new AbortController();
+
+  readonly ring = (): void => this.rung.abort();
+
+  /** At most for this long, since another twin's work rings nothing here. */
+  async wait(ms: number, signal: AbortSignal): Promise<void> {
+    // Not `AbortSignal.any`, of which a long-lived signal keeps a trace each time.
+    signal.addEventListener('abort', this.ring);
+    if (!signal.aborted) await pause(ms, this.rung.signal);
+    signal.removeEventListener('abort', this.ring);
+    if (this.rung.signal.aborted) this.rung = new AbortController();
+  }
+}
+
 /**
  * Lets one of an endpoint's twins work while the others stand by. The duty is a lock in their database, which goes with
  * its holder's connection, and that goes after five seconds of silence. For a moment both may work, so tasks must bear that.
  */
 export class Duty {
+  isHeld = false;
   private readonly tasks: { what: string; task: Task }[] = [];
   private readonly stopping = new AbortController();
-  private readonly isHeld: (held: boolean) => void;
   private running: Promise<void> | undefined;
 
   constructor(
@@ -28,8 +44,7 @@ export class Duty {
   ) {
     // The Prometheus Operator has a label `endpoint` of its own.
     const gauge = metrics.gauge('endpoint_on_duty', 'Whether this twin of an endpoint works, or stands by.', ['name']);
-    this.isHeld = (held) => gauge.set({ name: db.schema }, Number(held));
-    this.isHeld(false);
+    metrics.onScrape(() => gauge.set({ name: db.schema }, Number(this.isHeld)));
   }
 
   /** Runs while this twin is on duty. If it fails, it is begun again. */
@@ -37,10 +52,13 @@ export class Duty {
     this.tasks.push({ what, task });
   }
 
-  every(ms: number, what: string, job: Task): void {
+  /** Returns what has it run at once. */
+  every(ms: number, what: string, job: Task): () => void {
+    const bell = new Bell();
     this.add(what, async (signal) => {
-      for (; !signal.aborted; await pause(ms, signal)) await job(signal);
+      for (; !signal.aborted; await bell.wait(ms, signal)) await job(signal);
     });
+    return bell.ring;
   }
 
   start(): void {
@@ -66,13 +84,13 @@ export class Duty {
         );
         if (work || !rows[0]?.held) continue;
         this.log.info('on duty', { endpoint });
-        this.isHeld(true);
+        this.isHeld = true;
         work = Promise.all(this.tasks.map(({ what, task }) => this.keepAt(ended.signal, what, task)));
       }
     } finally {
       ended.abort();
       await work;
-      this.isHeld(false);
+      this.isHeld = false;
       await connection.end();
     }
   }

@@ -1,6 +1,11 @@
+export { AlarmDesk, type Order } from './alarms/desk';
+export type { Origin, Report } from './alarms/replies';
 export { answering, Declined } from './answering';
 export type { OwnDatabase, Query } from './database';
-export { pause } from './duty';
+export { Bell, pause } from './duty';
 export { HttpProblem, openPort } from './http';
+export { Items } from './items';
 export type { OwnKeys } from './keys';
+export { type Answer, Outside, retryAfterOf } from './outside';
 export { EndpointRuntime, endpointService, type Hosting, openOwnData, type StartEndpoint } from './runtime';
+export { postWebhook, readWebhookSecret } from './webhook';

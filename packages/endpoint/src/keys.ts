@@ -1,4 +1,4 @@
-import { createHmac, type KeyObject, randomBytes } from 'node:crypto';
+import { createHmac, hkdfSync, type KeyObject, randomBytes } from 'node:crypto';
 import { generateSigningKey, publicKeyOf, type PublicKey, readSigningKey } from '@meldeweg/protocol';
 import { seal, SetupError, unsealBytes } from '@meldeweg/service';
 import type { OwnDatabase } from './database';
@@ -51,6 +51,17 @@ export class OwnKeys {
   /** Nothing if it has been changed. */
   unseal(purpose: string, sealed: Buffer): Buffer | undefined {
     return unsealBytes(this.#content, purpose, sealed);
+  }
+
+  unsealJson<Value>(purpose: string, sealed: Buffer): Value {
+    const text = this.unseal(purpose, sealed);
+    if (!text) throw new Error(`a stored ${purpose} is damaged`);
+    return JSON.parse(text.toString()) as Value;
+  }
+
+  /** 32 bytes for one purpose, which never change. */
+  derive(purpose: string): Buffer {
+    return Buffer.from(hkdfSync('sha256', this.#content, '', `derived ${purpose}`, 32));
   }
 
   /** Stands for a text in an index, and does not give it away. */

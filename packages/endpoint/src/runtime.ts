@@ -7,6 +7,7 @@ import {
   NEST_OPTIONS,
   type RunningService,
   Secret,
+  type SecretSource,
   type Settings,
   SetupError,
   untilAvailable,
@@ -53,6 +54,11 @@ export class EndpointRuntime<Name extends EndpointName = EndpointName> {
     this.section = sectionOf(this.settings, name);
     this.duty = new Duty(db, this.log, this.metrics);
     this.platform = new Platform(name, { ...hosting, keys, duty: this.duty });
+  }
+
+  /** A secret at a place within its section. */
+  secret(source: SecretSource, ...path: (string | number)[]): Secret {
+    return new Secret(this.settings.site.document, ['endpoints', this.name, ...path], source);
   }
 }
 

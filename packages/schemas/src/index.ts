@@ -12,6 +12,26 @@ import { transportLayerMessages } from './apps/transport';
 import { platformApps } from './apps/vidal-platform';
 
 export {
+  alarmApps,
+  type AlarmData,
+  type PagerKey,
+  pagerQuestions,
+  type PagerUnit,
+  type PhoneUnit,
+  type QuestionOf,
+  type ResultOf,
+  sealerQuestions,
+} from './apps/vidal-alarm';
+export {
+  Availability as DeviceAvailability,
+  type DeviceListing,
+  Email,
+  Parcel,
+  PushEvents,
+  pushQuestions,
+  Suite,
+} from './apps/vidal-push';
+export {
   ArchiveEntry,
   type ArchiveQuestion,
   archiveQuestions,

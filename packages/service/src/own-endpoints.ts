@@ -8,6 +8,14 @@ import { type EndpointName, type EndpointSection, sectionsOf, usernameOf } from 
 import type { ParticipantEntry } from './site-file/entries';
 import type { SiteFile } from './site-file/read';
 
+/** So that a plain UCRI2 client can send to them. */
+const ALARMING_APPS = [
+  'vidal_alarm',
+  'incident_transfer',
+  'incident_transfer_police',
+  'incident_transfer_with_patient',
+].map((appId) => ({ appId, appVersion: '1.0' }));
+
 /** As the site file gives it, else from the data folder, where it is made on first use. */
 export function endpointSecret(
   { site, dataDir }: { site: SiteFile; dataDir: string },
@@ -32,7 +40,7 @@ export function ownEndpoints(site: SiteFile): { name: EndpointName; username: st
     { oid, rights, roles, limits }: Omit<EndpointSection<'translator'>, 'thesauri'>,
   ) => ({
     ...{ id: oid, systemName, operatorName, operatorShortName, techSupport, rights, roles, limits },
-    supportedApps: [PLATFORM_APP, TRANSPORT_APP],
+    supportedApps: [PLATFORM_APP, TRANSPORT_APP] as ParticipantEntry['supportedApps'],
     transmitsUnsignedMessages: false,
   });
   return sectionsOf(site.endpoints)
@@ -40,6 +48,7 @@ export function ownEndpoints(site: SiteFile): { name: EndpointName; username: st
     .map(([name, section]) => {
       const systems = 'systems' in section ? section.systems : undefined;
       const own = { ...entry(`Meldeweg ${name}`, section), subAddresses: systems && true };
+      if (name === 'pager' || name === 'sealer') own.supportedApps.push(...ALARMING_APPS);
       const entries = [own, ...(systems ?? []).map((system) => entry(system.name, system))];
       return { name, username: usernameOf(name, section), entries };
     });

@@ -14,7 +14,7 @@ function prismaColumns() {
     return [...model.matchAll(/^ +(\w+) +([\w[\]]+)(\?)?(.*)$/gm)].map(([, field, type, optional, rest]) => {
       const column = /@map\("(\w+)"\)/.exec(rest)?.[1] ?? field;
       const sqlType = NATIVE_TYPES[/@db\.(\w+)/.exec(rest)?.[1]] ?? TYPES[type];
-      return `${table}.${column} ${sqlType}${optional ? ' null' : ''}${rest.includes('@id') || keys.includes(field) ? ' key' : ''}`;
+      return `${table}.${column} ${sqlType}${optional || rest.includes('// null') ? ' null' : ''}${rest.includes('@id') || keys.includes(field) ? ' key' : ''}`;
     });
   });
 }

@@ -1,11 +1,10 @@
 // Polls an Atom or RSS feed, and sends each CAP alert in it once.
-import { HttpProblem } from '@meldeweg/endpoint';
+import { HttpProblem, type Outside } from '@meldeweg/endpoint';
 import { charsetOf, checkXml, firstError, readXml } from '@meldeweg/formats';
 import { MAX_LIFETIME_SECONDS, Name, Priority, Section, Tag } from '@meldeweg/protocol';
 import { messageOf, PemSetting, WebAddress } from '@meldeweg/service';
 import { type Static, Type } from '@sinclair/typebox';
 import { connector, type System } from '../connector';
-import type { Outside } from '../outside';
 import { childOf, entriesOf, type FeedEntry } from './feed-entries';
 
 const MAX_ENTRIES = 5000;

@@ -1,13 +1,13 @@
 // Webhooks out, signed as Standard Webhooks 1.0 has it, and POST in with a bearer token.
-import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
+import { createHash, timingSafeEqual } from 'node:crypto';
 import { shapeFault } from '@meldeweg/client';
-import { HttpProblem } from '@meldeweg/endpoint';
+import { HttpProblem, postWebhook, readWebhookSecret, retryAfterOf } from '@meldeweg/endpoint';
 import { Line, Name, parseJson, payloadBytes, payloadFault, Section, VidalMessage } from '@meldeweg/protocol';
 import { decodeText, PemSetting, SecretSetting, WebAddress } from '@meldeweg/service';
 import { type Static, Type } from '@sinclair/typebox';
 import { type Connection, connector, type System } from '../connector';
 
-const MIN_SECRET_BYTES = 24;
+const MIN_TOKEN_LENGTH = 24;
 const MAX_RETRY_AFTER_SECONDS = 300;
 /** The others may be a fault of the set-up, which can be mended while the message waits. */
 const FINAL = [400, 410, 413, 415, 422];
@@ -42,24 +42,17 @@ export const http = connector({
 });
 
 function webhook(system: System<Static<typeof Settings>>, url: string): Connection['deliver'] {
-  const key = system.secret('secret', (text) => Buffer.from(/^whsec_([a-z\d+/]+=*)$/i.exec(text)?.[1] ?? '', 'base64'));
-  if (!key || key.length < MIN_SECRET_BYTES)
-    throw system.fault('secret', `must be whsec_ and ${MIN_SECRET_BYTES} or more random bytes in Base64`);
+  const key = system.secret('secret', readWebhookSecret);
+  if (!key) throw system.fault('secret', 'is missing');
   const outside = system.outside('url');
   let notBefore = 0;
   return async (outbound) => {
     if (performance.now() < notBefore) throw new Error('it has asked for a pause');
-    const [body, timestamp] = [JSON.stringify(outbound), String(Math.floor(Date.now() / 1000))];
-    const signature = createHmac('sha256', key).update(`${outbound.id}.${timestamp}.${body}`).digest('base64');
-    const signed = {
-      'webhook-id': outbound.id,
-      'webhook-timestamp': timestamp,
-      'webhook-signature': `v1,${signature}`,
-    };
-    const { status, headers } = await outside.post(url, { 'content-type': 'application/json', ...signed }, body);
+    const answer = await postWebhook(outside, { url, key }, outbound);
+    const { status } = answer;
     if (status >= 200 && status < 300) return undefined;
     if (FINAL.includes(status)) return `the outside system answered ${status}`;
-    notBefore = performance.now() + Math.min(Number(headers['retry-after']) || 0, MAX_RETRY_AFTER_SECONDS) * 1000;
+    notBefore = performance.now() + Math.min(retryAfterOf(answer) ?? 0, MAX_RETRY_AFTER_SECONDS) * 1000;
     throw new Error(`it answered ${status}`);
   };
 }
@@ -67,7 +60,7 @@ function webhook(system: System<Static<typeof Settings>>, url: string): Connecti
 function posts(system: System<Static<typeof Settings>>): Connection['inbound'] {
   const hash = (text = '') => createHash('sha256').update(text).digest();
   const token = system.secret('token') ?? '';
-  if (token.length < MIN_SECRET_BYTES) throw system.fault('token', `must have ${MIN_SECRET_BYTES} characters or more`);
+  if (token.length < MIN_TOKEN_LENGTH) throw system.fault('token', `must have ${MIN_TOKEN_LENGTH} characters or more`);
   const expected = hash(token);
   return {
     admits: ({ authorization = '' }) => timingSafeEqual(hash(/^Bearer +(.+)$/i.exec(authorization)?.[1]), expected),

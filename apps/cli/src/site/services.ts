@@ -17,6 +17,9 @@ export const ENDPOINTS = {
   archive: () => import('@meldeweg/archive'),
   translator: () => import('@meldeweg/translator'),
   border: () => import('@meldeweg/border'),
+  pager: () => import('@meldeweg/pager'),
+  push: () => import('@meldeweg/push'),
+  sealer: () => import('@meldeweg/sealer'),
 } satisfies Record<EndpointName, () => Promise<{ start: StartEndpoint }>>;
 
 export type ServiceName = keyof typeof SERVICES;

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ADMIN_API_PATH } from '@meldeweg/admin-api';
 import { CLIENT_API_PATH, generateSigningKey, P2P_API_PATH, publicKeyOf, readSigningKey } from '@meldeweg/protocol';
-import { builtInApps, platformApps, vidalApps } from '@meldeweg/schemas';
+import { alarmApps, builtInApps, platformApps, vidalApps } from '@meldeweg/schemas';
 import { type Identity, issueCertificate, makeAuthority, SetupError } from '@meldeweg/service';
 import { Document, isMap, visit } from 'yaml';
 import { exampleIncident } from './examples';
@@ -37,7 +37,7 @@ export async function trialFiles(options: TrialOptions): Promise<Map<string, str
   const authority = link?.authority ?? (await makeAuthority('Meldeweg trial'));
   const ca = addIdentity('ca', authority).cert;
   const server = addIdentity('server', await issueCertificate(authority, { hosts: ['localhost', '127.0.0.1', '::1'] }));
-  const supportedApps = Object.keys({ ...builtInApps, ...vidalApps, ...platformApps }).map((appId) => ({
+  const supportedApps = Object.keys({ ...builtInApps, ...vidalApps, ...platformApps, ...alarmApps }).map((appId) => ({
     appId,
     appVersion: '1.0',
   }));

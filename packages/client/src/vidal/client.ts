@@ -11,7 +11,7 @@ import {
   type VidalMessage,
 } from '@meldeweg/protocol';
 import type { ClientOptions, RequestOptions } from '../client';
-import { RefusedError } from '../errors';
+import { EncryptionError, RefusedError } from '../errors';
 import type { Opened } from '../messages';
 import { type Verification, Verifier } from '../verifier';
 import { type ApiOptions, VidalApi } from './api';
@@ -135,7 +135,12 @@ export class VidalClient {
   }
 
   /** Sends a question to one endpoint, and resolves with the result of its answer. */
-  ask(to: string, type: string, question: object, options: AskOptions = {}): Promise<unknown> {
+  async ask(to: string, type: string, question: object, options: AskOptions = {}): Promise<unknown> {
+    if (options.encrypt && this.decryptionKeys.length === 0)
+      throw new EncryptionError(
+        `nothing was sent: the answer will be encrypted, and ${this.oid} has been given no key to decrypt it`,
+        [this.oid],
+      );
     return this.questions.ask(to, type, question, options);
   }
 

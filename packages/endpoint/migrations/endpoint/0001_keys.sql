@@ -4,3 +4,12 @@ CREATE TABLE own_keys (
   oid text NOT NULL,
   sealed bytea NOT NULL
 );
+
+-- Small things that an endpoint keeps, by kind. `key` is blinded, and `sealed` is JSON.
+CREATE TABLE own_item (
+  kind text,
+  key bytea,
+  sealed bytea NOT NULL,
+  expires_at timestamptz,
+  PRIMARY KEY (kind, key)
+);

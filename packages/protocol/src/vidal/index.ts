@@ -11,6 +11,7 @@ export {
   MAX_RECIPIENTS,
   MAX_TRANSIENT_BYTES,
   MAX_VIDAL_BODY_BYTES,
+  MessageId,
   Name,
   payloadBytes,
   payloadFault,

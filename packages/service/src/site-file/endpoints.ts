@@ -14,6 +14,7 @@ import {
 import { type Static, Type } from '@sinclair/typebox';
 import type { Fault } from '../files/document';
 import { PemSetting, SecretSetting } from '../files/secret';
+import { pagerKeys, pushKeys, sealerKeys } from './alerting';
 import { quotaKeys, Username } from './entries';
 import { endpointKeys, WebAddress } from './platform';
 
@@ -97,7 +98,14 @@ const Border = Section({
 });
 
 export const Endpoints = Section(
-  { archive: Type.Optional(Archive), translator: Type.Optional(Translator), border: Type.Optional(Border) },
+  {
+    archive: Type.Optional(Archive),
+    translator: Type.Optional(Translator),
+    border: Type.Optional(Border),
+    pager: Type.Optional(Section({ ...commonKeys, ...pagerKeys })),
+    push: Type.Optional(Section({ ...commonKeys, listen: Listen, ...pushKeys })),
+    sealer: Type.Optional(Section({ ...commonKeys, ...sealerKeys })),
+  },
   { description: 'Each section switches that endpoint on.' },
 );
 export type Endpoints = Static<typeof Endpoints>;
@@ -142,6 +150,7 @@ export function* endpointFaults(site: Site): Generator<Fault> {
         yield { path: [...path, cert ? 'key' : 'cert'], cause: 'is missing: cert and key go together' };
   }
   yield* borderFaults(site, taken);
+  yield* alertingFaults(site);
   for (const [index, { to }] of (site.copies ?? []).entries())
     if (!to && !site.endpoints?.archive)
       yield { path: ['copies', index, 'to'], cause: 'is missing, and there is no endpoints.archive' };
@@ -167,4 +176,19 @@ function* borderFaults({ endpoints }: Site, taken: Set<string>): Generator<Fault
       named.add(name);
     }
   }
+}
+
+function* alertingFaults({ endpoints: { pager, push, sealer } = {}, tls }: Site): Generator<Fault> {
+  if (pager && !pager.dapnet && !pager.audio)
+    yield { path: ['endpoints', 'pager'], cause: 'needs an output: dapnet or audio' };
+  if (pager?.audio && !pager.audio.folder === !pager.audio.command)
+    yield { path: ['endpoints', 'pager', 'audio'], cause: 'must have either folder or command' };
+  if (sealer && !sealer.relay && !push)
+    yield { path: ['endpoints', 'sealer', 'relay'], cause: 'is missing, and there is no endpoints.push' };
+  if (push && !push.senders && !sealer)
+    yield { path: ['endpoints', 'push', 'senders'], cause: 'is missing, and there is no endpoints.sealer' };
+  const urls = { publicUrl: push?.publicUrl, fcm: push?.fcm?.url, fallback: push?.fallback?.url };
+  for (const [key, url] of Object.entries(urls))
+    if (url && (!URL.canParse(url) || (tls !== 'off' && url.startsWith('http:'))))
+      yield { path: ['endpoints', 'push', key], cause: 'must be an https:// address unless tls is "off"' };
 }

@@ -28,7 +28,7 @@ export function readSiteFile(file: string) {
   } = document.value;
   const { previousSiteKey, admin = {}, monitoring = {}, drainDelay = 0, retention } = document.value;
   const { tenants = [], roles = [], tags = [], messageTypes = [], vidal, policy, sso, mesh } = document.value;
-  const { endpoints = {}, copies = [] } = document.value;
+  const { endpoints = {}, copies = [], alarmRules = [] } = document.value;
   const address = (given?: { host?: string; port: number }) =>
     given && { host: given.host ?? DEFAULTS.listen.host, port: given.port };
   const pem = (path: KeyPath, source?: SecretSource) =>
@@ -97,6 +97,7 @@ export function readSiteFile(file: string) {
     },
     sso: sso && { ...sso, ca: pem(['sso', 'ca'], sso.ca) },
     endpoints,
+    alarmRules,
     copies: copies.map((rule) => ({ to: endpoints.archive?.oid ?? '', keepDays: DEFAULT_KEEP_DAYS, ...rule })),
     mesh: mesh && {
       links: [],

@@ -1,6 +1,7 @@
 import { Choice, PlainOid as Oid, Section } from '@meldeweg/protocol';
 import { type Static, Type } from '@sinclair/typebox';
 import { PemSetting, SecretSetting } from '../files/secret';
+import { AlarmRule } from './alerting';
 import { CopyRule, Endpoints } from './endpoints';
 import { accountKeys, ParticipantEntry, peerKeys, quotaKeys, rateKeys, Support, Username } from './entries';
 import { MeshSection } from './mesh';
@@ -189,6 +190,12 @@ export const SiteFileSchema = Section(
     ...platformKeys,
     mesh: Type.Optional(MeshSection),
     endpoints: Type.Optional(Endpoints),
+    alarmRules: Type.Optional(
+      Type.Array(AlarmRule, {
+        maxItems: 10_000,
+        description: 'How the pager service and the sealer make an alarm of an incident.',
+      }),
+    ),
     copies: Type.Optional(
       Type.Array(CopyRule, {
         maxItems: 1000,

@@ -14,28 +14,37 @@ export interface Answer {
   url: string;
 }
 
+/** Each of these addresses, and what lies below those that end with a slash. A `*.` before a host stands for any name below it. */
+function among(allowed: string[]): (address: string) => boolean {
+  const urls = allowed.map((url) => new URL(url));
+  return (address) => {
+    if (!URL.canParse(address)) return false;
+    const { protocol, host, pathname, search, username, password } = new URL(address);
+    // A server may read an escaped slash, dot or semicolon as a way up and out of a folder.
+    const isPlain = !/%(?:2f|5c|2e|25|3b|00)|;/i.test(pathname);
+    const isAt = (one: URL) =>
+      one.protocol === protocol && (one.host.startsWith('*.') ? host.endsWith(one.host.slice(1)) : one.host === host);
+    const fits = (one: URL) =>
+      (pathname === one.pathname && search === one.search) ||
+      (one.pathname.endsWith('/') &&
+        !one.search &&
+        (isPlain || one.pathname === '/') &&
+        pathname.startsWith(one.pathname));
+    return !username && !password && urls.some((one) => isAt(one) && fits(one));
+  };
+}
+
 /** Calls the addresses that the operator has configured, and no others. */
 export class Outside {
+  readonly allows: (address: string) => boolean;
   private readonly agent: Agent;
-  private readonly allowed: URL[];
 
   constructor(allowed: string[], { ca, proxy }: { ca?: string; proxy?: string }) {
-    this.allowed = allowed.map((url) => new URL(url));
+    this.allows = among(allowed);
     this.agent = new Agent({
       connect: connector({ timeoutMs: TIMEOUT_MS, proxy, tls: { ca } }),
       maxResponseSize: MAX_ANSWER_BYTES,
     });
-  }
-
-  /** A server may read an escaped slash, dot or semicolon as a way up and out of a folder, so those pass for none. */
-  allows(address: string): boolean {
-    if (!URL.canParse(address)) return false;
-    const { origin, pathname, search, username, password } = new URL(address);
-    const isPlain = !/%(?:2f|5c|2e|25|3b|00)|;/i.test(pathname);
-    const fits = (one: URL) =>
-      (pathname === one.pathname && search === one.search) ||
-      (one.pathname.endsWith('/') && !one.search && isPlain && pathname.startsWith(one.pathname));
-    return !username && !password && this.allowed.some((one) => one.origin === origin && fits(one));
   }
 
   /** Follows redirects as far as they are allowed. */
@@ -82,4 +91,11 @@ export class Outside {
       clearTimeout(timer);
     }
   }
+}
+
+/** The seconds that an answer asks to wait, given as such or as a date. */
+export function retryAfterOf({ headers }: Answer): number | undefined {
+  const given = String(headers['retry-after']);
+  const seconds = /^\d+$/.test(given) ? Number(given) : (Date.parse(given) - Date.now()) / 1000;
+  return Number.isNaN(seconds) ? undefined : Math.max(seconds, 0);
 }

@@ -1,0 +1,187 @@
+import { createHash, randomBytes, randomUUID } from 'node:crypto';
+import { fingerprintOf } from '@meldeweg/client';
+import { Declined, EndpointRuntime, HttpProblem, type Query } from '@meldeweg/endpoint';
+import { keyFault } from '@meldeweg/protocol';
+import type { DeviceListing } from '@meldeweg/schemas';
+import { Injectable } from '@nestjs/common';
+import type { Static } from '@sinclair/typebox';
+import type { DeviceData, Registration } from './device-data';
+import { Events } from './events';
+import { Parcels } from './parcels';
+import { Services } from './signals/services';
+
+const UNCONFIRMED_PER_DAY = 5;
+const DEVICES_PER_ADDRESS = 10;
+const MAX_STRANGERS = 10_000;
+
+export const newToken = () => randomBytes(32).toString('base64url');
+export const hashOf = (token: string) => createHash('sha256').update(token).digest();
+
+export interface Device {
+  id: string;
+  confirmed: boolean;
+  data: DeviceData;
+}
+
+interface Row extends Omit<Device, 'data'> {
+  sealed: Buffer;
+}
+
+/** The devices. None gets anything until the link in its e-mail has been confirmed, and only senders say what it gets. */
+@Injectable()
+export class Registrations {
+  constructor(
+    private readonly runtime: EndpointRuntime<'push'>,
+    private readonly services: Services,
+    private readonly parcels: Parcels,
+    private readonly events: Events,
+  ) {}
+
+  async register(given: Static<typeof Registration>): Promise<{ id: string; accessKey: string; secret: string }> {
+    const now = new Date().toISOString();
+    const data: DeviceData = {
+      ...{ suite: 'jwe', isPushEnabled: true, licence: 'SERVER', availability: 'available' },
+      ...{ ...given, email: given.email.toLowerCase(), registeredAt: now, changedAt: now, availabilityChangedAt: now },
+    };
+    const made = { id: randomUUID(), accessKey: newToken(), secret: newToken() };
+    const rows = await this.runtime.db.query(
+      `INSERT INTO device (id, email, access_key, secret, key, via, sealed) SELECT $1, $2, $3, $4, $5, $6, $7
+       WHERE (SELECT count(*) FROM device WHERE email = $2 AND NOT confirmed AND registered_at > now() - interval '1 day') < $8 RETURNING 1`,
+      [
+        made.id,
+        this.blind(data.email),
+        hashOf(made.accessKey),
+        hashOf(made.secret),
+        ...this.columnsOf(data),
+        UNCONFIRMED_PER_DAY,
+      ],
+    );
+    if (rows.length === 0)
+      throw new HttpProblem(429, `an address may have ${UNCONFIRMED_PER_DAY} unconfirmed devices a day`);
+    return made;
+  }
+
+  /** With `orSecret`, the token that may only respond and set the availability will do. */
+  async byToken(token: string, orSecret = false): Promise<Device | undefined> {
+    const [row] = await this.runtime.db.query<Row>(
+      'SELECT id, confirmed, sealed FROM device WHERE access_key = $1 OR (secret = $1 AND $2)',
+      [hashOf(token), orSecret],
+    );
+    return row && this.opened(row);
+  }
+
+  /** The device that a mailed link is for. With `isConfirmed` it is confirmed; else only shown. */
+  async byMailToken(token: string, isConfirmed: boolean): Promise<Device> {
+    const device = await this.runtime.db.transaction(async (query) => {
+      const [row] = await query<Row & { others: string }>(
+        `SELECT id, confirmed, sealed, (SELECT count(*) FROM device o WHERE o.email = d.email AND confirmed) AS others
+         FROM device d WHERE mail_token = $1 FOR UPDATE`,
+        [hashOf(token)],
+      );
+      if (!row || row.confirmed || !isConfirmed) return row && this.opened(row);
+      if (Number(row.others) >= DEVICES_PER_ADDRESS)
+        throw new HttpProblem(409, `an address may have ${DEVICES_PER_ADDRESS} devices; remove one first`);
+      await query('UPDATE device SET confirmed = true WHERE id = $1', [row.id]);
+      await this.tellSenders(query, row.id);
+      return { ...this.opened(row), confirmed: true };
+    });
+    if (!device) throw new HttpProblem(404, 'this link is wrong, or has expired');
+    this.events.wake();
+    return device;
+  }
+
+  async change(id: string, change: (data: DeviceData) => Partial<DeviceData> | undefined): Promise<void> {
+    await this.runtime.db.transaction(async (query) => {
+      const [row] = await query<Row>('SELECT id, confirmed, sealed FROM device WHERE id = $1 FOR NO KEY UPDATE', [id]);
+      const before = row && this.opened(row).data;
+      const changes = before && change(before);
+      if (!row || !before || !changes) return;
+      const data = { ...before, ...changes, changedAt: new Date().toISOString() };
+      const hasNewKey = data.key.n !== before.key.n;
+      // The mail shows the key's code, and what is confirmed must be that key.
+      if (hasNewKey && !row.confirmed)
+        throw new HttpProblem(409, 'an unconfirmed device cannot change its key; register again');
+      await query('UPDATE device SET key = $2, via = $3, sealed = $4 WHERE id = $1', [
+        id,
+        ...this.columnsOf(data, 'push' in changes),
+      ]);
+      if (hasNewKey) await this.parcels.giveUp(query, id);
+      if (hasNewKey || data.name !== before.name || data.availability !== before.availability)
+        await this.tellSenders(query, id);
+    });
+    this.events.wake();
+  }
+
+  /** With a `sender`, only a device of an address that it alerts. */
+  async remove(id: string, sender?: string): Promise<void> {
+    await this.runtime.db.transaction(async (query) => {
+      const rows = await query(
+        'SELECT FROM device WHERE id = $1 AND ($2::text IS NULL OR email IN (SELECT email FROM interest WHERE sender = $2)) FOR UPDATE',
+        [id, sender],
+      );
+      if (rows.length === 0 && sender) throw new Declined('not-found', 'the relay has no such device of yours');
+      await this.parcels.giveUp(query, id);
+      await this.tellSenders(query, id);
+      await query('DELETE FROM device WHERE id = $1', [id]);
+    });
+    this.events.wake();
+  }
+
+  /** Notes that these are the addresses which a sender alerts, and gives their confirmed devices. */
+  async listFor(sender: string, emails: string[]): Promise<DeviceListing[]> {
+    const { db } = this.runtime;
+    const blinded = emails.map((email) => this.blind(email.toLowerCase()));
+    await db.query(
+      `WITH dropped AS (DELETE FROM interest WHERE sender = $1 AND email IN (SELECT email FROM interest WHERE sender = $1 EXCEPT SELECT unnest($2::bytea[])))
+       INSERT INTO interest SELECT DISTINCT unnest($2::bytea[]), $1 ON CONFLICT DO NOTHING`,
+      [sender, blinded],
+    );
+    const rows = await db.query<Row>(
+      'SELECT id, confirmed, sealed FROM device JOIN interest USING (email) WHERE sender = $1 AND confirmed',
+      [sender],
+    );
+    return rows.map((row) => {
+      const { email, name, type, suite, key, availability } = this.opened(row).data;
+      return { id: row.id, email, name, type, suite, key, availability };
+    });
+  }
+
+  /** What was never confirmed goes after a week, and earlier if strangers flood the relay. A link is good for that long. */
+  async forgetUnconfirmed(): Promise<void> {
+    await this.runtime.db.query(
+      `DELETE FROM device WHERE NOT confirmed AND (registered_at < now() - interval '7 days' OR id IN (
+         SELECT id FROM device WHERE NOT confirmed AND email NOT IN (SELECT email FROM interest) ORDER BY registered_at DESC OFFSET $1
+       ))`,
+      [MAX_STRANGERS],
+    );
+  }
+
+  opened({ id, confirmed, sealed }: Row): Device {
+    return { id, confirmed, data: this.runtime.keys.unsealJson('device', sealed) };
+  }
+
+  private async tellSenders(query: Query, id: string): Promise<void> {
+    await query(
+      'INSERT INTO event (sender) SELECT sender FROM device JOIN interest USING (email) WHERE id = $1 AND confirmed',
+      [id],
+    );
+  }
+
+  /** An address that the operator has since stopped allowing must not keep a device from other changes. */
+  private columnsOf(data: DeviceData, isAddressNew = true): [key: string, via: string | undefined, sealed: Buffer] {
+    const fault = keyFault(data.key);
+    if (fault) throw new HttpProblem(400, `key ${fault}`);
+    const via = this.services.viaOf(data.push);
+    if (isAddressNew && !via && (data.push?.endpoint ?? data.push?.token))
+      throw new HttpProblem(422, 'this relay does not call that push service');
+    return [
+      fingerprintOf(data.key),
+      data.isPushEnabled ? via : undefined,
+      this.runtime.keys.seal('device', JSON.stringify(data)),
+    ];
+  }
+
+  private blind(email: string): Buffer {
+    return this.runtime.keys.blind(email);
+  }
+}

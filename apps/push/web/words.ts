@@ -1,0 +1,86 @@
+import { stored } from './storage';
+
+const en = {
+  otherLanguage: 'Deutsch',
+  register: 'Register this device',
+  email: 'E-mail address',
+  name: 'Name (optional)',
+  phone: 'Phone number, for when an alarm does not reach you (optional)',
+  making: 'Making a key…',
+  waiting: 'Confirm your address',
+  waitingHelp: 'You get an e-mail once your organisation has entered this address:',
+  code: 'The code of this device:',
+  confirm: 'Confirm this device',
+  confirmHelp: 'Confirm only if your own device shows this code. It will get the alarms for:',
+  confirmed: 'The device is confirmed.',
+  onward: 'Go on',
+  alarm: 'Alarm',
+  noAlarms: 'No alarms in the last seven days.',
+  coming: 'Coming',
+  'not-coming': 'Not coming',
+  availability: 'Availability',
+  available: 'Available',
+  limited: 'Limited',
+  unavailable: 'Not available',
+  signature: 'An alarm has come whose signature does not hold. Ask your control room.',
+  newKey:
+    'An alarm has come with a key that this device does not know. Ask your control room whether this is its code:',
+  trust: 'It is right, show the alarm',
+  unreadable: 'An alarm has come that cannot be decrypted. Ask your control room.',
+  device: 'This device',
+  noPush: 'Alarms arrive only while this page is open.',
+  enablePush: 'Allow notifications',
+  pushFailed: 'Notifications could not be switched on. On an iPhone, first add this page to the Home Screen.',
+  remove: 'Remove this device',
+  sure: 'It will get no more alarms. Remove it?',
+  revoked: 'This device has been removed, and gets no alarms. You can register it again.',
+  offline: 'No connection: alarms do not arrive. Trying again…',
+  failed: 'That has not worked:',
+  open: 'Open the app to look for alarms.',
+};
+
+export type Words = typeof en;
+
+const de: Words = {
+  otherLanguage: 'English',
+  register: 'Dieses Gerät anmelden',
+  email: 'E-Mail-Adresse',
+  name: 'Name (freiwillig)',
+  phone: 'Telefonnummer, falls ein Alarm Sie nicht erreicht (freiwillig)',
+  making: 'Schlüssel wird erzeugt …',
+  waiting: 'Bestätigen Sie Ihre Adresse',
+  waitingHelp: 'Sie erhalten eine E-Mail, sobald Ihre Organisation diese Adresse eingetragen hat:',
+  code: 'Der Code dieses Geräts:',
+  confirm: 'Gerät bestätigen',
+  confirmHelp: 'Bestätigen Sie nur, wenn Ihr eigenes Gerät diesen Code zeigt. Es erhält dann die Alarme für:',
+  confirmed: 'Das Gerät ist bestätigt.',
+  onward: 'Weiter',
+  alarm: 'Alarm',
+  noAlarms: 'Keine Alarme in den letzten sieben Tagen.',
+  coming: 'Ich komme',
+  'not-coming': 'Ich komme nicht',
+  availability: 'Verfügbarkeit',
+  available: 'Verfügbar',
+  limited: 'Bedingt',
+  unavailable: 'Nicht verfügbar',
+  signature: 'Ein Alarm mit ungültiger Signatur ist eingegangen. Fragen Sie Ihre Leitstelle.',
+  newKey: 'Ein Alarm mit unbekanntem Schlüssel ist eingegangen. Fragen Sie Ihre Leitstelle, ob dies ihr Code ist:',
+  trust: 'Er stimmt, Alarm anzeigen',
+  unreadable: 'Ein Alarm ist eingegangen, der sich nicht entschlüsseln lässt. Fragen Sie Ihre Leitstelle.',
+  device: 'Dieses Gerät',
+  noPush: 'Alarme kommen nur an, solange diese Seite geöffnet ist.',
+  enablePush: 'Benachrichtigungen erlauben',
+  pushFailed:
+    'Benachrichtigungen ließen sich nicht einschalten. Auf dem iPhone die Seite zuerst zum Home-Bildschirm hinzufügen.',
+  remove: 'Dieses Gerät abmelden',
+  sure: 'Es erhält dann keine Alarme mehr. Abmelden?',
+  revoked: 'Dieses Gerät wurde abgemeldet und erhält keine Alarme. Sie können es neu anmelden.',
+  offline: 'Keine Verbindung: Alarme kommen nicht an. Neuer Versuch läuft …',
+  failed: 'Das hat nicht geklappt:',
+  open: 'Öffnen Sie die App, um nach Alarmen zu sehen.',
+};
+
+export async function currentWords(): Promise<{ language: 'de' | 'en'; words: Words }> {
+  const language = (await stored('language')) ?? (navigator.language.startsWith('de') ? 'de' : 'en');
+  return { language, words: { de, en }[language] };
+}

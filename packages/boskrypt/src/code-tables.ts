@@ -1,0 +1,63 @@
+// POCSAG has 7 bits for a character. The national tables differ from ASCII at twelve places, as in ISO 646; the Swiss one
+// is that of DEC's terminals.
+const PLACES = '#@[\\]^_`{|}~';
+const VARIANTS = {
+  us: PLACES,
+  uk: '£@[\\]^_`{|}~',
+  // DIN 66003 has § where common decoders show @. Both are sent as that code.
+  de: '#@ÄÖÜ^_`äöüß',
+  fr: '£à°ç§^_µéùè¨',
+  it: '£§°çé^_ùàòèì',
+  ch: 'ùàéçêîèôäöüû',
+};
+
+export type CodeTable = keyof typeof VARIANTS;
+export const CODE_TABLES = Object.keys(VARIANTS) as CodeTable[];
+
+/** For what a table lacks. Failing these, a letter loses its accent, and anything else becomes a question mark. */
+const SUBSTITUTES: [RegExp, string][] = [
+  [/[\s\p{Cc}]/u, ' '],
+  [/\p{Cf}/u, ''],
+  [/[„“”«»]/, '"'],
+  [/[‚‘’´`]/, "'"],
+  [/\p{Pd}/u, '-'],
+  [/[[{]/, '('],
+  [/[\]}]/, ')'],
+  [/[\\|⁄]/, '/'],
+  [/€/, 'EUR'],
+  [/[ßẞ]/, 'ss'],
+];
+
+const codesByTable = new Map<CodeTable, Map<string, number>>();
+
+function characterOf(code: number, table: CodeTable): string {
+  const ascii = String.fromCharCode(code);
+  return VARIANTS[table][PLACES.indexOf(ascii)] ?? ascii;
+}
+
+function codesOf(table: CodeTable): Map<string, number> {
+  const printable = () =>
+    Array.from({ length: 95 }, (_, index): [string, number] => [characterOf(index + 32, table), index + 32]);
+  const codes = codesByTable.get(table) ?? new Map([...printable(), ...(table === 'de' ? [['§', 0x40] as const] : [])]);
+  codesByTable.set(table, codes);
+  return codes;
+}
+
+/** A text as 7-bit codes. `substituted` are the characters that the table lacks, each once. */
+export function toCodes(text: string, table: CodeTable = 'de'): { codes: Buffer; substituted: string[] } {
+  const known = codesOf(table);
+  const substituted = new Set<string>();
+  const direct = (char: string) => (known.has(char) ? char : SUBSTITUTES.find(([pattern]) => pattern.test(char))?.[1]);
+  const plain = [...text.normalize('NFC')].flatMap((char) => {
+    if (!known.has(char)) substituted.add(char);
+    return [
+      ...(direct(char) ??
+        [...char.normalize('NFKD').replace(/\p{M}/gu, '')].map((part) => direct(part) ?? '?').join('')),
+    ];
+  });
+  return { codes: Buffer.from(plain.map((char) => known.get(char) ?? 0x3f)), substituted: [...substituted] };
+}
+
+export function fromCodes(codes: Uint8Array, table: CodeTable = 'de'): string {
+  return Array.from(codes, (code) => characterOf(code, table)).join('');
+}

@@ -1,0 +1,85 @@
+import { type OutgoingVidalMessage, RefusedError, sha256 } from '@meldeweg/client';
+import { derivedId } from '@meldeweg/protocol';
+import type { AlarmData, AppData } from '@meldeweg/schemas';
+import type { EndpointRuntime } from '../runtime';
+
+/** The message that an alarm came as. */
+export interface Origin {
+  source: string;
+  messageId: string;
+  type: string;
+  incident?: string;
+}
+
+export type Report = Omit<AlarmData<'report'>, 'refMessageId' | 'way'>;
+
+/** Tells an alarm's sender how it goes: in `vidal_alarm` or, where it does not take that, in UCRI2's own apps. */
+export class Replies {
+  constructor(
+    private readonly runtime: Pick<EndpointRuntime, 'platform' | 'log'>,
+    private readonly way: AlarmData<'report'>['way'],
+  ) {}
+
+  async report(origin: Origin, report: Report): Promise<void> {
+    const { source, messageId: refMessageId, type, incident } = origin;
+    const outcome = await this.send(source, 'vidal_alarm/report', { refMessageId, way: this.way, ...report }, [
+      refMessageId,
+      report.status,
+    ]);
+    if (outcome !== 'unsupported' || !incident) return;
+    const words = [`${this.way}: ${report.status}`, ...report.notes].join('; ');
+    if (report.status === 'waiting' || !type.endsWith('/incident')) return this.notify(origin, [words]);
+    const acknowledgement: AppData<'incident_transfer', '1.0', 'acknowledgement'> = {
+      sharedIncidentId: incident,
+      acknowledgedByDispatcherAt: new Date().toISOString(),
+      status: report.status === 'failed' ? 'rejected' : 'accepted',
+      cause: words,
+    };
+    await this.send(source, type.replace(/incident$/, 'acknowledgement'), acknowledgement, [
+      refMessageId,
+      report.status,
+    ]);
+  }
+
+  async responses(origin: Origin, responses: AlarmData<'responses'>['responses']): Promise<void> {
+    const outcome = await this.send(origin.source, 'vidal_alarm/responses', {
+      refMessageId: origin.messageId,
+      responses,
+    });
+    if (outcome === 'unsupported')
+      await this.notify(
+        origin,
+        responses.map(({ name, member, response }) => `${name ?? member}: ${response}`),
+      );
+  }
+
+  /** The same content, or the same `sameness`, has the same id. Throws only where the site cannot be reached. */
+  async send(
+    to: string,
+    type: string,
+    payload: OutgoingVidalMessage['payload'],
+    sameness = [sha256(JSON.stringify(payload))],
+  ): Promise<string> {
+    const client = this.runtime.platform.client();
+    const messageId = derivedId(client.oid, to, type, ...sameness);
+    try {
+      await client.send({ messageId, destinations: [to], type, payload, secure: true, keepCopy: false });
+      return 'sent';
+    } catch (error) {
+      const code = error instanceof RefusedError ? error.problem?.code : undefined;
+      if (code === undefined || code === 'unavailable' || code === 'unauthorized') throw error;
+      if (code !== 'unsupported' && code !== 'conflict')
+        this.runtime.log.trouble("an alarm's sender cannot be told of it", error, { oid: to });
+      return code;
+    }
+  }
+
+  private async notify({ source, messageId, incident }: Origin, lines: string[]): Promise<void> {
+    if (!incident) return;
+    const notifications = lines.map((message) => ({ timestamp: new Date().toISOString(), message }));
+    await this.send(source, 'notification_text/notification', { sharedIncidentId: incident, notifications }, [
+      messageId,
+      sha256(lines.join()),
+    ]);
+  }
+}

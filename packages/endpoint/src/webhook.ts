@@ -1,0 +1,23 @@
+// Standard Webhooks 1.0.
+import { createHmac } from 'node:crypto';
+import type { Answer, Outside } from './outside';
+
+const MIN_SECRET_BYTES = 24;
+
+export function readWebhookSecret(text: string): Buffer {
+  const key = Buffer.from(/^whsec_([a-z\d+/]+=*)$/i.exec(text)?.[1] ?? '', 'base64');
+  if (key.length < MIN_SECRET_BYTES)
+    throw new Error(`it must be whsec_ and ${MIN_SECRET_BYTES} or more random bytes in Base64`);
+  return key;
+}
+
+export function postWebhook(
+  outside: Outside,
+  { url, key }: { url: string; key: Buffer },
+  event: { id: string },
+): Promise<Answer> {
+  const [body, timestamp] = [JSON.stringify(event), String(Math.floor(Date.now() / 1000))];
+  const signature = createHmac('sha256', key).update(`${event.id}.${timestamp}.${body}`).digest('base64');
+  const signed = { 'webhook-id': event.id, 'webhook-timestamp': timestamp, 'webhook-signature': `v1,${signature}` };
+  return outside.post(url, { 'content-type': 'application/json', ...signed }, body);
+}
