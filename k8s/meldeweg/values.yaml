@@ -92,6 +92,15 @@ endpoints:
       loadBalancerSourceRanges: []
     # The NetworkPolicy peers that may call; nobody by default.
     from: []
+  # Where phones fetch their alarms (8446). They need a certificate that they trust, for the host of its publicUrl.
+  push:
+    tls: { existingSecret: '', issuerRef: {}, hosts: [] }
+    service: { type: ClusterIP, annotations: {}, loadBalancerSourceRanges: [] }
+    from: []
+  # Where DAPNET transmitters connect (43434). That protocol has no TLS.
+  pager:
+    service: { type: ClusterIP, annotations: {}, loadBalancerSourceRanges: [] }
+    from: []
 
 # Where the listeners of all pods bind; '::' in an IPv6 cluster.
 bindAddress: 0.0.0.0
@@ -186,6 +195,11 @@ services:
   border:
     # Outside systems may be anywhere. Name their addresses here once you know them.
     egress: [{}]
+  pager: {}
+  sealer: {}
+  push:
+    # The push services and the mail server.
+    egress: [{ ports: [{ port: 443 }, { port: 465 }, { port: 587 }] }]
 
 # For all pods but those of Postgres. Set the ids to null where the platform assigns them.
 podSecurityContext:

@@ -140,6 +140,26 @@ const CASES = [
     labels: { severity: 'warning', system: 'dwd' },
     summary: 'The border cannot exchange messages with dwd',
   },
+  {
+    alert: 'MeldewegTransmitterDown',
+    series: {
+      'meldeweg_pager_output_up{output="north",instance="a"}': '1x9 0x30',
+      'meldeweg_pager_output_up{output="north",instance="b"}': '0x40',
+    },
+    minutes: 1,
+    labels: { severity: 'critical', output: 'north' },
+    summary: 'No page goes out through north',
+  },
+  {
+    alert: 'MeldewegPushFailing',
+    series: {
+      'meldeweg_push_signals_total{outcome="later"}': '0x9 1+1x30',
+      'meldeweg_push_signals_total{outcome="sent"}': '0+5x40',
+    },
+    minutes: 1,
+    labels: { severity: 'warning' },
+    summary: "A push service does not take the relay's signals",
+  },
   ...SERVICE_NAMES.map((service) => ({
     alert: 'MeldewegServiceDown',
     series: {

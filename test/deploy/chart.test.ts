@@ -32,6 +32,7 @@ const VARIANTS = {
   'southern mirror': example('mesh-south'),
   district: example('mesh-district'),
   endpoints: example('endpoints'),
+  alerting: example('alerting'),
   external,
   reencrypt,
   recovery: cloudnativepg({ backup: { ...backup, recoverFrom: 'meldeweg-postgres', serverName: 'second' } }),

@@ -14,6 +14,7 @@ import { linkedSiteFile, p2pUrl } from '../support/network';
 import { Authority } from '../support/pki';
 import { fixedPort } from '../support/ports';
 import { finished, launch } from '../support/processes';
+import { transmitter } from '../support/radio';
 import { Site } from '../support/site';
 import { endpoint, platformFile, VidalApi, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
@@ -27,6 +28,7 @@ import { describeWith, fetched, outputOf } from './support/tools';
 
 const [A, B, PARTNER, THEIRS] = ['1.2.9.1', '1.2.9.2', '1.2.8', '1.2.8.1'];
 const ENDPOINT = '1.2.9.3';
+const TRANSMITTER_KEY = 'keyOfTheTransmitter';
 const OUTSIDE_TOKEN = 'the token of an outside system';
 const SUBJECTS = 'meldeweg.1_2_9';
 
@@ -80,10 +82,12 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     delete added.site.endpoints.archive.database;
     delete added.site.endpoints.border.systems[0].settings.url;
     added.site.endpoints.border.names[0].address = ENDPOINT;
-    Object.assign(values.site, added.site);
+    const alerting = example('alerting');
+    delete alerting.endpoints.push.tls.issuerRef;
+    Object.assign(values.site, added.site, { endpoints: { ...added.site.endpoints, ...alerting.site.endpoints } });
     Object.assign(values, {
-      endpoints: added.endpoints,
-      services: { ...values.services, ...added.services, archive: {} },
+      endpoints: { ...added.endpoints, ...alerting.endpoints },
+      services: { ...values.services, ...added.services, ...alerting.services, archive: {} },
     });
     release = await Release.render(values);
 
@@ -93,6 +97,8 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     release.addSecret('logins', { els: 'secret of els', essen: `secret of ucrm ${PARTNER}` });
     release.addSecret('partner-logins', { essen: 'secret of ucrm 1.2.9' });
     release.addSecret('outside-systems', { token: OUTSIDE_TOKEN });
+    release.addSecret('transmitters', { wache1: TRANSMITTER_KEY });
+    release.addSecret('mail', { url: 'smtp://127.0.0.1:1' });
     release.objects.push({
       kind: 'ConfigMap',
       metadata: { name: 'thesauri' },
@@ -146,7 +152,9 @@ describeWithTools("the control room example, run from the chart's manifests", ()
 
   test('the job has migrated the database, and every service runs on Node 24', () => {
     expect(cluster.migration).toMatch(/^applied 0001/);
-    expect(Object.keys(cluster.services).sort()).toEqual([...PLAIN_SERVICES, 'archive', 'border', 'translator'].sort());
+    expect(Object.keys(cluster.services).sort()).toEqual(
+      [...PLAIN_SERVICES, 'archive', 'border', 'translator', 'pager', 'push', 'sealer'].sort(),
+    );
     for (const { pid } of Object.values(cluster.services)) {
       expect(readlinkSync(`/proc/${pid}/exe`)).toBe(realpathSync(fetched('node24')));
     }
@@ -184,6 +192,19 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     const env = [{ name: 'MELDEWEG_SECRET', value: 'secret of els' }];
     const asTenant = cluster.helmTest({ subcommand: ['explain', A, ENDPOINT], flags: ['--username=stab'], env });
     expect(await outputOf(asTenant)).toContain('may reach');
+  });
+
+  test('phones get the web app from the relay, and a transmitter connects to the pager service', async () => {
+    const phone = new Agent({ connect: { ca: connection.ca, servername: 'alarm.example.org' } });
+    atEnd(() => phone.close());
+    const { body } = await request(`https://${cluster.services.push.address}:8446/`, {
+      dispatcher: phone,
+      reset: true,
+    });
+    expect(await body.text()).toContain('Meldeweg Alarm');
+    await cluster.services.pager.prints(/transmitters can connect/);
+    const { lines } = transmitter(43_434, 'wache1', TRANSMITTER_KEY, { host: cluster.services.pager.address });
+    await until('it has its time slots', () => lines.includes('4:0123456789ABCDEF'));
   });
 
   test('the endpoints work from their own pods, which hold no secret of the bus or the site', async () => {

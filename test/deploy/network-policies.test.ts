@@ -89,6 +89,11 @@ const WAYS = {
     ['district', 5432, [...unrestricted, 'p2p', 'border', 'archive']],
     ['gateway', 8443, [...unrestricted, 'p2p', 'archive', 'translator', 'border']],
   ],
+  alerting: [
+    ['pager', 43_434, ['north']],
+    ['internet', 587, [...unrestricted, 'p2p', 'push']],
+    ['gateway', 8443, [...unrestricted, 'p2p', 'pager', 'push', 'sealer']],
+  ],
   'mesh-district': [['links', 7422, []]],
 };
 

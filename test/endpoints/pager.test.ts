@@ -45,8 +45,8 @@ async function start() {
   await pager.prints(/transmitters can connect/);
 }
 
-async function connected(name, answer = undefined) {
-  const one = transmitter(port, name, SECRET, answer);
+async function connected(name) {
+  const one = transmitter(port, name, SECRET);
   await until(`${name} has its time slots`, () => one.lines.includes('4:0123456789ABCDEF'));
   return one;
 }

@@ -2,11 +2,12 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Archive, UcriClient, verifyProof } from '@meldeweg/client';
 import { PRODUCT } from '@meldeweg/service';
-import { DUMP, postFromOutside, withEndpoints } from '../fixtures/dump-site';
+import { ALERTING, DUMP, postFromOutside, withEndpoints } from '../fixtures/dump-site';
 import { adminOf } from '../support/admin';
 import { outcome } from '../support/api';
 import { newDatabase, sql } from '../support/backends';
 import { atEnd } from '../support/cleanup';
+import { AlarmSender } from '../support/alarms';
 import { clientAt } from '../support/endpoints';
 import { dataOf, envelope, incident, siteFile } from '../support/fixtures';
 import { finished, meldeweg } from '../support/processes';
@@ -139,6 +140,15 @@ describe.each(DUMPS)('the database of %s', (name) => {
       receipts: [{ outcome: 'committed' }],
     });
     await site.process.prints(/the archive's chain is whole/);
+
+    const room = new AlarmSender((await vidalOf(site, 'inside')).as('1.2.9.95'));
+    const report = async (to) => room.reportOn(await room.send(to, ['LZ1'], 'Probealarm'));
+    expect(await report(ALERTING.PAGER)).toMatchObject({ status: 'taken', pages: [{ text: 'encrypted' }] });
+    expect(await report(ALERTING.SEALER)).toMatchObject({ status: 'taken', devices: 1 });
+    await until(
+      'the relay has it for the device',
+      async () => (await site.sql('SELECT FROM push.delivery')).length === 1,
+    );
   });
 });
 

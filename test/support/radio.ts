@@ -21,10 +21,10 @@ export function hear(audio, baud = 1200) {
   );
 }
 
-/** Speaks as UniPager does. `answer` may return `-` (refused), `%` (again) or `hang up`. */
-export function transmitter(port, name, key, answer = () => '+') {
-  const socket = connect(port, '127.0.0.1').on('error', () => undefined);
-  const self = { lines: [], pages: [], answer, isClosed: false, close: () => socket.destroy() };
+/** Speaks as UniPager does. Its `answer` may be set to return `-` (refused), `%` (again) or `hang up`. */
+export function transmitter(port, name, key, { host = '127.0.0.1' } = {}) {
+  const socket = connect(port, host).on('error', () => undefined);
+  const self = { lines: [], pages: [], answer: () => '+', isClosed: false, close: () => socket.destroy() };
   atEnd(self.close);
   const say = (...lines) => socket.write(lines.map((line) => `${line}\r\n`).join(''));
   socket.on('close', () => (self.isClosed = true));

@@ -25,3 +25,19 @@ groups:
         annotations:
           summary: The border cannot exchange messages with {{ $labels.system }}
           runbook_url: docs/runbook.md#meldewegoutsidesystemdown
+
+      - alert: MeldewegTransmitterDown
+        expr: max by (job, namespace, output) (meldeweg_pager_output_up{job="meldeweg"}) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No page goes out through {{ $labels.output }}
+          runbook_url: docs/runbook.md#meldewegtransmitterdown
+
+      - alert: MeldewegPushFailing
+        expr: sum by (job, namespace) (increase(meldeweg_push_signals_total{job="meldeweg",outcome=~"later|refused"}[5m])) > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: A push service does not take the relay's signals
+          runbook_url: docs/runbook.md#meldewegpushfailing

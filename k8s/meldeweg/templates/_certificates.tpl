@@ -8,10 +8,12 @@
 {{- end -}}
 tls:
   {{- include "meldeweg.certificate" (list .Values.tls $hosts) | nindent 2 }}
-{{- if (.Values.site.endpoints).border }}
-{{- $tls := .Values.endpoints.border.tls }}
-border-tls:
-  {{- include "meldeweg.certificate" (list $tls ($tls.hosts | default (list (include "meldeweg.host" (list . "border"))))) | nindent 2 }}
+{{- range $name, $door := include "meldeweg.doors" . | fromYaml }}
+{{- if .tls }}
+{{- $tls := (get $.Values.endpoints $name).tls }}
+{{ $name }}-tls:
+  {{- include "meldeweg.certificate" (list $tls ($tls.hosts | default (list (include "meldeweg.host" (list $ $name))))) | nindent 2 }}
+{{- end }}
 {{- end }}
 {{- if eq .Values.nats.mode "bundled" }}
 {{- $tls := .Values.nats.bundled.tls }}

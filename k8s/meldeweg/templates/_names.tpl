@@ -48,7 +48,7 @@ labels:
 {{/* Those of `services` that make up the site and use its NATS, each with the defaults filled in. */}}
 {{- define "meldeweg.services" -}}
 {{- $all := dict -}}
-{{- range $name, $own := omit .Values.services "archive" "translator" "border" -}}
+{{- range $name, $own := omit .Values.services "archive" "translator" "border" "pager" "push" "sealer" -}}
 {{- $_ := set $all $name (mergeOverwrite (deepCopy $.Values.serviceDefaults) (deepCopy $own)) -}}
 {{- end -}}
 {{- /* Under --reuse-values, a release from before the mesh has no such section. */ -}}

@@ -1,3 +1,17 @@
+{{/* The ports on which endpoints are called from outside. */}}
+{{- define "meldeweg.doors" -}}
+{{- $sections := .Values.site.endpoints | default dict -}}
+{{- if $sections.border }}
+border: { port: 8445, tls: true }
+{{- end }}
+{{- if $sections.push }}
+push: { port: 8446, tls: true }
+{{- end }}
+{{- if ($sections.pager).dapnet }}
+pager: { port: 43434, tls: false }
+{{- end }}
+{{- end }}
+
 {{/* `site.endpoints`, with what the chart decides where the operator has not. */}}
 {{- define "meldeweg.endpointSections" -}}
 {{- $sections := deepCopy .Values.site.endpoints -}}
@@ -8,8 +22,13 @@
 {{- $_ := set $made "url" (printf "https://%s:%v" (include "meldeweg.host" (list $ "gateway")) (include "meldeweg.ports" $ | fromYaml).client) -}}
 {{- $_ = set $made "ca" "/etc/meldeweg/site-ca/ca.crt" -}}
 {{- end -}}
-{{- if eq $name "border" -}}
-{{- $_ := set $made "listen" (dict "host" $.Values.bindAddress "port" 8445 "cert" "/etc/meldeweg/tls/tls.crt" "key" "/etc/meldeweg/tls/tls.key") -}}
+{{- with get (include "meldeweg.doors" $ | fromYaml) $name -}}
+{{- $listen := dict "host" $.Values.bindAddress "port" .port -}}
+{{- if .tls -}}
+{{- $_ := set $made "listen" (merge $listen (dict "cert" "/etc/meldeweg/tls/tls.crt" "key" "/etc/meldeweg/tls/tls.key")) -}}
+{{- else -}}
+{{- $_ := merge $section.dapnet $listen -}}
+{{- end -}}
 {{- end -}}
 {{- range $key, $value := $made -}}
 {{- if not (hasKey $section $key) }}{{ $_ := set $section $key $value }}{{ end -}}
@@ -35,7 +54,7 @@ site-ca: {{ include "meldeweg.authorityOf" (include "meldeweg.secretName" (list 
 {{- with $items }}
 endpoints: { secret: { secretName: {{ include "meldeweg.secretName" (list $ "endpoints" $.Values.endpoints) }}, items: {{ toJson . }} } }
 {{- end }}
-{{- if eq $name "border" }}
-tls: { secret: { secretName: {{ include "meldeweg.secretName" (list $ "border-tls" $.Values.endpoints.border.tls) }} } }
+{{- if (get (include "meldeweg.doors" $ | fromYaml) $name | default dict).tls }}
+tls: { secret: { secretName: {{ include "meldeweg.secretName" (list $ (print $name "-tls") (get $.Values.endpoints $name).tls) }} } }
 {{- end }}
 {{- end }}

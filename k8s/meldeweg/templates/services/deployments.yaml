@@ -62,8 +62,8 @@ spec:
             {{- range $port, $number := ternary $ports (pick $ports "monitor") (eq $name "gateway") }}
             - { name: {{ $port }}, containerPort: {{ $number }} }
             {{- end }}
-            {{- if eq $name "border" }}
-            - { name: outside, containerPort: 8445 }
+            {{- with get (include "meldeweg.doors" $ | fromYaml) $name }}
+            - { name: outside, containerPort: {{ .port }} }
             {{- end }}
           {{- /* Ten minutes: a service waits for Postgres and NATS, which a first install is still making. */}}
           startupProbe:

@@ -13,7 +13,8 @@ spec:
     matchLabels:
       {{- include "meldeweg.selector" (list $ $name) | nindent 6 }}
   policyTypes: [Ingress, Egress]
-  {{- $outsideFrom := and (eq $name "border") $.Values.endpoints.border.from }}
+  {{- $door := get (include "meldeweg.doors" $ | fromYaml) $name }}
+  {{- $outsideFrom := and $door (get $.Values.endpoints $name).from }}
   {{- if or $policy.monitoringFrom (eq $name "gateway") $outsideFrom }}
   ingress:
     {{- with $policy.monitoringFrom }}
@@ -21,7 +22,7 @@ spec:
       from: {{ toJson . }}
     {{- end }}
     {{- with $outsideFrom }}
-    - ports: [{ port: 8445 }]
+    - ports: [{ port: {{ $door.port }} }]
       from: {{ toJson . }}
     {{- end }}
     {{- if eq $name "gateway" }}
