@@ -124,6 +124,15 @@ test('search by time, OID, wildcard, tag and type, page by page, shows each endp
   await Promise.all([raw.as(VILLAGE).take(2), raw.as(OTHER).take()]);
 });
 
+test('a message that is nested as deeply as the site allows is archived too', async () => {
+  const deep = JSON.parse(`${'['.repeat(62)}${']'.repeat(62)}`);
+  const { messageId } = await (await site.login('all')).send(envelope(VILLAGE, OTHER, { payload: { deep }, tags: ['tief'] }));
+  await raw.as(OTHER).take();
+  await settled();
+  const [{ message }] = await found({ tag: 'tief' });
+  expect([message.messageId, message.ucri.deep]).toEqual([messageId, deep]);
+});
+
 test("3.10: a late member gets a group's history as far as its rights go, and nobody else gets any", async () => {
   const { oid: group } = await raw
     .as(VILLAGE)

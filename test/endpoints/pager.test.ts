@@ -115,6 +115,10 @@ test('a text that is encrypted already goes out as it is, and one that reads as 
   expect((await page(['Chef'], given)).pages).toMatchObject([{ text: 'as-given' }]);
   await page(['Chef'], `SPERR=${WORD}`);
   expect([alarmsAt(north)[0].text, textsAt(north)]).toEqual([given, ['Probe', `-SPERR=${WORD}`]]);
+  expect(await page(['LZ1'], given)).toMatchObject({
+    status: 'partly',
+    notes: ['its text came encrypted, and not under the key of 771021B'],
+  });
 });
 
 test('a pager without a key sounds, and gets no text', async () => {
@@ -174,6 +178,7 @@ test('lock and unlock reach the pager encrypted', async () => {
     expect(receiver.receive(alarmsAt(north).at(-1)).action).toBe(`${name}ed`);
   }
   await expect(ask('lock', { pager: '555C', word: WORD })).rejects.toThrow('555C has no key');
+  await expect(ask('lock', { pager: '771020A', word: WORD.replace('#', '[') })).rejects.toThrow('code table lacks');
 });
 
 test('keys are generated once, never replaced unasked, and given only to an administrator, encrypted', async () => {

@@ -16,7 +16,7 @@ import { Site } from '../support/site';
 import { platformFile, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
 
-const [ROOM, BOSS, PUSH, SEALER] = ['1.2.9.1', '1.2.9.3', '1.2.9.93', '1.2.9.94'];
+const [ROOM, BOSS, SECOND, PUSH, SEALER] = ['1.2.9.1', '1.2.9.3', '1.2.9.4', '1.2.9.93', '1.2.9.94'];
 const SECRET = `whsec_${randomBytes(24).toString('base64')}`;
 const [KEY, NEW_KEY] = [deviceKey(), deviceKey()];
 const fallback = { hooks: [], status: 200 };
@@ -26,7 +26,7 @@ const ask = (name, question = {}) => boss.ask(SEALER, `vidal_sealer/${name}`, qu
 const command = (...args) => commandAs(site, BOSS, ['sealer', ...args, '--at', SEALER]);
 const changeOf = ({ id }, change) => room.next('devices', (one) => one.device === id && one.change === change);
 const rowsOf = (table) => site.sql(`SELECT * FROM push.${table}`);
-const file = () => platformFile([ROOM, BOSS], { endpoints });
+const file = () => platformFile([ROOM, BOSS, SECOND], { endpoints });
 
 /** A confirmed device, which the sealer knows, in a unit of its own. */
 async function member(name, data = {}) {
@@ -52,7 +52,7 @@ beforeAll(async () => {
   url = `http://127.0.0.1:${port}/v1`;
   endpoints = {
     push: {
-      ...{ oid: PUSH, listen: { port }, publicUrl: 'https://alarm.example.org', confirmWithin: 2 },
+      ...{ oid: PUSH, senders: [SEALER, SECOND], listen: { port }, publicUrl: 'https://alarm.example.org', confirmWithin: 2 },
       smtp: { url: mail.url, from: 'alarm@example.org' },
       webPush: { origins: [services.url] },
       fcm: { account: services.account, url: services.url },
@@ -295,6 +295,17 @@ test("a revoked device's access ends, and no device can touch another's alarm", 
   expect(await everythingIn(site.backends.DATABASE_URL, 'push')).not.toContain(alarm.wrapped);
 });
 
+test("a second sender's revocation leaves the device to the first", async () => {
+  const shared = await acceptedMember('shared');
+  const second = (name, question) => clientAt(site, SECOND).ask(PUSH, `vidal_push/${name}`, question);
+  await expect(second('revoke', { device: shared.id })).rejects.toThrow('no such device of yours');
+  expect((await second('devices', { emails: ['shared@example.org'] })).devices).toHaveLength(1);
+  await room.send(SEALER, ['shared'], 'Bleibt');
+  await shared.fetch(30);
+  await second('revoke', { device: shared.id });
+  expect([(await second('devices', {})).devices, (await shared.take()).text]).toEqual([[], 'Bleibt']);
+});
+
 test('a bad registration, a foreign push service and a parcel from a stranger are refused with the cause', async () => {
   const good = { email: 'many@example.org', type: 'IOS', key: KEY.key };
   const answerTo = async (more) => {
@@ -303,6 +314,8 @@ test('a bad registration, a foreign push service and a parcel from a stranger ar
   };
   expect(await answerTo({ email: 'a@example.org\r\nBcc: b@example.org' })).toMatch(/^400 .*email/);
   expect(await answerTo({ key: { ...KEY.key, n: KEY.key.n.slice(0, 171) } })).toMatch(/^400 .*2,048 to 4,096 bits/);
+  const even = Buffer.alloc(256, 0xfe).toString('base64url');
+  expect(await answerTo({ key: { ...KEY.key, n: even } })).toMatch(/^400 key is no RSA key/);
   expect(await answerTo({ units: ['LZ1'] })).toMatch(/^400 .*units/);
   expect(await answerTo({ push: { endpoint: `${url}/info` } })).toBe('422 this relay does not call that push service');
   expect(await answerTo({ name: 'x'.repeat(40_000) })).toMatch(/^413/);

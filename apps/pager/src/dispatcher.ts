@@ -1,4 +1,4 @@
-import { BosKryptError, lockCommand } from '@meldeweg/boskrypt';
+import { BosKryptError, lockCommand, toCodes } from '@meldeweg/boskrypt';
 import type { IncomingVidalMessage } from '@meldeweg/client';
 import { AlarmDesk, Declined, EndpointRuntime, type Order } from '@meldeweg/endpoint';
 import { ricFault } from '@meldeweg/pocsag';
@@ -85,7 +85,7 @@ export class Dispatcher implements OnModuleInit {
       priority,
       seconds,
       notes: [...notes, ...planned.notes],
-      lacksUnits: notes.length > 0,
+      isPartial: planned.isPartial || notes.length > 0,
     });
   }
 
@@ -96,6 +96,8 @@ export class Dispatcher implements OnModuleInit {
   ): Promise<{ job: string }> {
     if (!(await this.keyring.get([pager])).has(pager))
       throw new Declined('invalid', `${pager} has no key, and a pager takes this command only encrypted`);
+    if (toCodes(word, this.runtime.section.table).substituted.length > 0)
+      throw new Declined('invalid', "the lock word has a character that the pagers' code table lacks");
     const id = derivedId(envelope.source, envelope.messageId);
     try {
       const page: Page = {

@@ -39,11 +39,18 @@ export function pagesFor(
   given: string,
   units: PagerUnit[],
   { keys, table, allowClear }: { keys: ReadonlyMap<string, Key>; table?: CodeTable; allowClear?: boolean },
-): { pages: Page[]; notes: string[]; shortened?: true } {
-  const { text, notes, shortened } = fitted(given, table);
+): { pages: Page[]; notes: string[]; shortened?: true; isPartial: boolean } {
+  const fitsKey = ciphertextIn(given, [...keys.values()]);
+  const { text, notes, shortened } = fitsKey ? { text: given, notes: [] as string[], shortened: undefined } : fitted(given, table);
+  let isPartial = false;
   const withText = (pager: string, slot: string): Page => {
-    if (isEncrypted(given, keys.get(slot))) return { pager, text: 'as-given', content: given };
-    if (keys.has(slot)) return { pager, text: 'encrypted', slot, content: text };
+    const key = keys.get(slot);
+    if (fitsKey && key && !fitsKey(key)) {
+      notes.push(`its text came encrypted, and not under the key of ${slot}`);
+      isPartial = true;
+    }
+    if (fitsKey) return { pager, text: 'as-given', content: given };
+    if (key) return { pager, text: 'encrypted', slot, content: text };
     notes.push(
       allowClear
         ? `${slot} has no key, so its text goes out in the clear`
@@ -62,17 +69,14 @@ export function pagesFor(
     const [textPager = '', slot = ''] = key.split(' ');
     pages.push(...[...new Set(pagers)].map((pager): Page => ({ pager, text: 'none' })), withText(textPager, slot));
   }
-  return pages.some((page) => page.text === 'as-given') &&
-    pages.every((page) => page.content === undefined || page.text === 'as-given')
-    ? { pages, notes: [] }
-    : { pages, notes, shortened };
+  return { pages, notes, shortened, isPartial };
 }
 
 /** As a pager can show it, and never as one of its commands. */
 function fitted(given: string, table?: CodeTable): { text: string; notes: string[]; shortened?: true } {
   const { codes, substituted } = toCodes(given, table);
   const plain = fromCodes(codes, table);
-  const whole = readCommand(plain) ? `-${plain}` : plain;
+  const whole = readCommand(fromCodes(codes, 'us')) ? `-${plain}` : plain;
   const lacking = substituted.filter((char) => /\S/.test(char)).length;
   const notes = lacking > 0 ? [`the code table lacks ${lacking} of its characters, which have been substituted`] : [];
   if (whole.length <= MAX_CHARACTERS) return { text: whole, notes };
@@ -80,10 +84,14 @@ function fitted(given: string, table?: CodeTable): { text: string; notes: string
   return { text: `${whole.slice(0, MAX_CHARACTERS - 3)}...`, notes, shortened: true };
 }
 
-/** A4: the dispatch system may have encrypted it, under this key or, with a time of today, under one that is not here. */
-function isEncrypted(text: string, key: Key | undefined): boolean {
+/**
+ * A4: the dispatch system may have encrypted it, under one of these keys or, with a time of today, under one that is not here.
+ * If so, returns whether it opens under a key.
+ */
+function ciphertextIn(text: string, keys: Key[]): ((key: Key) => boolean) | undefined {
   const bytes = text.length <= MAX_CIPHERTEXT && /^[A-Za-z0-9+/]+={0,2}$/.test(text) ? fromBase64(text) : undefined;
   const iv = bytes && readIv(bytes);
-  if (!bytes || !iv?.isValid) return false;
-  return Math.abs(+iv.time - Date.now()) < DAY_MS || (key !== undefined && open(bytes, key).checks.marker);
+  if (!bytes || !iv?.isValid) return undefined;
+  const fits = (key: Key) => open(bytes, key).checks.marker;
+  return Math.abs(+iv.time - Date.now()) < DAY_MS || keys.some(fits) ? fits : undefined;
 }

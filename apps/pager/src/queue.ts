@@ -14,13 +14,13 @@ export interface Job {
   pages: Page[];
   notes: string[];
   shortened?: true;
-  /** Whether some of the alarm's units are left out. */
-  lacksUnits?: boolean;
+  /** Whether some of the alarm's units are left out, or cannot read its text. */
+  isPartial?: boolean;
   priority: number;
   seconds: number;
 }
 
-type Heading = Pick<Job, 'origin' | 'notes' | 'shortened' | 'lacksUnits'> & { pages: Pick<Page, 'pager' | 'text'>[] };
+type Heading = Pick<Job, 'origin' | 'notes' | 'shortened' | 'isPartial'> & { pages: Pick<Page, 'pager' | 'text'>[] };
 export type Outcome = 'taken' | 'refused' | 'expired';
 
 /** The pages that wait, for each output apart, so that one which is down holds up no other. */
@@ -112,7 +112,7 @@ export class Queue {
 
 /** A page is taken once any output has it. */
 function reportOf(
-  { notes, shortened, lacksUnits, pages: planned }: Heading,
+  { notes, shortened, isPartial, pages: planned }: Heading,
   outcomes: [number, string, Outcome | null][],
 ): Report {
   const pages = planned.map((page) => ({
@@ -125,7 +125,7 @@ function reportOf(
     pages[place]?.[outcome === null ? 'waitingFor' : outcome === 'taken' ? 'takenBy' : 'failedAt'].push(output);
   const missing = pages.filter(({ takenBy }) => takenBy.length === 0);
   const isWaiting = missing.some(({ waitingFor }) => waitingFor.length > 0);
-  const isWhole = missing.length === 0 && !lacksUnits && pages.every(({ text }) => text !== 'withheld');
+  const isWhole = missing.length === 0 && !isPartial && pages.every(({ text }) => text !== 'withheld');
   return {
     status: isWaiting ? 'waiting' : missing.length === pages.length ? 'failed' : isWhole ? 'taken' : 'partly',
     notes: [

@@ -92,7 +92,9 @@ export class Transmission {
   }
 
   private async callFor({ pager, text: form, slot = '', content }: Page, keys: Map<string, Key>): Promise<Call> {
-    const { table, fill } = this.runtime.section;
+    const { fill } = this.runtime.section;
+    // The time command begins with the code of #, which some tables give another character.
+    const table = content === undefined ? 'us' : this.runtime.section.table;
     const text = form === 'none' || form === 'withheld' ? '' : (content ?? timeCommand(new Date()));
     if (form !== 'encrypted')
       return { ...addressOf(pager), codes: form === 'clear' ? toCodes(text, table).codes : Buffer.from(text) };

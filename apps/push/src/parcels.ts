@@ -38,7 +38,7 @@ export class Parcels {
        ), stored AS (
          INSERT INTO delivery (device, parcel, wrapped, signal_at)
          SELECT d.id, given.id, wrapped, CASE WHEN via IS NOT NULL THEN now() END
-         FROM given JOIN device d ON d.id = device AND d.key = given.key AND confirmed JOIN interest i ON i.email = d.email AND i.sender = $2
+         FROM given JOIN device d ON d.id = given.device AND d.key = given.key JOIN audience a ON a.device = d.id AND a.sender = $2
          ON CONFLICT DO NOTHING RETURNING device
        ), missed AS (
          INSERT INTO event (sender, parcel, device, response)
@@ -92,12 +92,15 @@ export class Parcels {
     this.events.wake();
   }
 
-  /** What waits for a device that can no longer read it. */
-  async giveUp(query: Query, device: string): Promise<void> {
+  /** What waits for a device that can no longer read it; with a `sender`, only its alarms. */
+  async giveUp(query: Query, device: string, sender?: string): Promise<void> {
     await query(
-      `WITH dropped AS (DELETE FROM delivery WHERE device = $1 AND wrapped IS NOT NULL RETURNING parcel)
-       INSERT INTO event (sender, parcel, device, response) SELECT sender, ref, $1, 'undeliverable' FROM dropped JOIN parcel ON id = parcel`,
-      [device],
+      `WITH dropped AS (
+         DELETE FROM delivery USING parcel WHERE id = parcel AND device = $1 AND wrapped IS NOT NULL AND sender = coalesce($2, sender)
+         RETURNING sender, ref
+       )
+       INSERT INTO event (sender, parcel, device, response) SELECT sender, ref, $1, 'undeliverable' FROM dropped`,
+      [device, sender],
     );
   }
 

@@ -1,7 +1,6 @@
 import { createHash, randomBytes, randomUUID } from 'node:crypto';
-import { fingerprintOf } from '@meldeweg/client';
+import { fingerprintOf, wrappingFault } from '@meldeweg/client';
 import { Declined, EndpointRuntime, HttpProblem, type Query } from '@meldeweg/endpoint';
-import { keyFault } from '@meldeweg/protocol';
 import type { DeviceListing } from '@meldeweg/schemas';
 import { Injectable } from '@nestjs/common';
 import type { Static } from '@sinclair/typebox';
@@ -13,6 +12,8 @@ import { Services } from './signals/services';
 const UNCONFIRMED_PER_DAY = 5;
 const DEVICES_PER_ADDRESS = 10;
 const MAX_STRANGERS = 10_000;
+/** Alarms are taken in between two pages. */
+const DEVICES_PER_PAGE = 400;
 
 export const newToken = () => randomBytes(32).toString('base64url');
 export const hashOf = (token: string) => createHash('sha256').update(token).digest();
@@ -112,23 +113,22 @@ export class Registrations {
     this.events.wake();
   }
 
-  /** With a `sender`, only a device of an address that it alerts. */
+  /** A sender takes it out of its own alarms. It goes altogether when it asks for that itself, or no sender is left. */
   async remove(id: string, sender?: string): Promise<void> {
     await this.runtime.db.transaction(async (query) => {
-      const rows = await query(
-        'SELECT FROM device WHERE id = $1 AND ($2::text IS NULL OR email IN (SELECT email FROM interest WHERE sender = $2)) FOR UPDATE',
-        [id, sender],
-      );
-      if (rows.length === 0 && sender) throw new Declined('not-found', 'the relay has no such device of yours');
-      await this.parcels.giveUp(query, id);
+      await query('SELECT FROM device WHERE id = $1 FOR UPDATE', [id]);
+      const senders = await query<{ sender: string }>('SELECT sender FROM audience WHERE device = $1', [id]);
+      if (sender && !senders.some((row) => row.sender === sender)) throw new Declined('not-found', 'the relay has no such device of yours');
+      const only = senders.length > 1 ? sender : undefined;
+      await this.parcels.giveUp(query, id, only);
       await this.tellSenders(query, id);
-      await query('DELETE FROM device WHERE id = $1', [id]);
+      await (only ? query('INSERT INTO revocation VALUES ($1, $2)', [id, only]) : query('DELETE FROM device WHERE id = $1', [id]));
     });
     this.events.wake();
   }
 
-  /** Notes that these are the addresses which a sender alerts, and gives their confirmed devices. */
-  async listFor(sender: string, emails: string[]): Promise<DeviceListing[]> {
+  /** Notes that these are the addresses which a sender alerts. */
+  async noteInterest(sender: string, emails: string[]): Promise<void> {
     const { db } = this.runtime;
     const blinded = emails.map((email) => this.blind(email.toLowerCase()));
     await db.query(
@@ -136,17 +136,22 @@ export class Registrations {
        INSERT INTO interest SELECT DISTINCT unnest($2::bytea[]), $1 ON CONFLICT DO NOTHING`,
       [sender, blinded],
     );
-    const rows = await db.query<Row>(
-      'SELECT id, confirmed, sealed FROM device JOIN interest USING (email) WHERE sender = $1 AND confirmed',
-      [sender],
+  }
+
+  async listFor(sender: string, after?: string): Promise<{ devices: DeviceListing[]; hasMore: boolean }> {
+    const rows = await this.runtime.db.query<Row>(
+      `SELECT id, confirmed, sealed FROM device JOIN audience ON id = device
+       WHERE sender = $1 AND ($2::uuid IS NULL OR id > $2) ORDER BY id LIMIT $3`,
+      [sender, after, DEVICES_PER_PAGE],
     );
-    return rows.map((row) => {
+    const devices = rows.map((row) => {
       const { email, name, type, suite, key, availability } = this.opened(row).data;
       return { id: row.id, email, name, type, suite, key, availability };
     });
+    return { devices, hasMore: rows.length === DEVICES_PER_PAGE };
   }
 
-  /** What was never confirmed goes after a week, and earlier if strangers flood the relay. A link is good for that long. */
+  /** What was never confirmed goes after a week, and earlier if strangers flood the relay. */
   async forgetUnconfirmed(): Promise<void> {
     await this.runtime.db.query(
       `DELETE FROM device WHERE NOT confirmed AND (registered_at < now() - interval '7 days' OR id IN (
@@ -162,14 +167,14 @@ export class Registrations {
 
   private async tellSenders(query: Query, id: string): Promise<void> {
     await query(
-      'INSERT INTO event (sender) SELECT sender FROM device JOIN interest USING (email) WHERE id = $1 AND confirmed',
+      'INSERT INTO event (sender) SELECT sender FROM audience WHERE device = $1',
       [id],
     );
   }
 
   /** An address that the operator has since stopped allowing must not keep a device from other changes. */
   private columnsOf(data: DeviceData, isAddressNew = true): [key: string, via: string | undefined, sealed: Buffer] {
-    const fault = keyFault(data.key);
+    const fault = wrappingFault(data.key);
     if (fault) throw new HttpProblem(400, `key ${fault}`);
     const via = this.services.viaOf(data.push);
     if (isAddressNew && !via && (data.push?.endpoint ?? data.push?.token))

@@ -35,9 +35,10 @@ export class Relay implements OnModuleInit, OnModuleDestroy {
       { client, log, askers: this.senders },
       { id: 'vidal_push', questions: pushQuestions },
       {
-        devices: async ({ emails }: Question<'devices'>, { envelope }) => ({
-          devices: await registrations.listFor(envelope.source, emails).finally(this.mailer.wake),
-        }),
+        devices: async ({ emails, after }: Question<'devices'>, { envelope }) => {
+          if (emails) await registrations.noteInterest(envelope.source, emails).finally(this.mailer.wake);
+          return registrations.listFor(envelope.source, after);
+        },
         revoke: ({ device }: Question<'revoke'>, { envelope }) =>
           registrations.remove(device, envelope.source).then(() => ({})),
       },

@@ -1,11 +1,12 @@
-import { checkedResult, fingerprintOf } from '@meldeweg/client';
+import { checkedResult, fingerprintOf, wrappingFault } from '@meldeweg/client';
 import { Declined, EndpointRuntime, Items } from '@meldeweg/endpoint';
-import { keyFault } from '@meldeweg/protocol';
-import { type AlarmData, type DeviceListing, pushQuestions } from '@meldeweg/schemas';
+import { type AlarmData, type DeviceListing, pushQuestions, type ResultOf } from '@meldeweg/schemas';
 import { Injectable } from '@nestjs/common';
 
 const ASK_SECONDS = 10;
 const MAX_MODULUS_CHARACTERS = 683;
+/** Of the most members that there may be, each with ten. */
+const MAX_DEVICES = 200_000;
 
 export type Known = DeviceListing & {
   fingerprint: string;
@@ -19,7 +20,7 @@ export type Change = AlarmData<'devices'>['changes'][number];
 export class Devices {
   private readonly items: Items<Known>;
   /** Apart, so that a listing which is under way cannot undo an acceptance. */
-  private readonly accepted: Items<string>;
+  private readonly accepted: Items<Pick<Known, 'email' | 'fingerprint'>>;
   private cached: Promise<Map<string, Known>> | undefined;
 
   constructor(private readonly runtime: EndpointRuntime<'sealer'>) {
@@ -35,7 +36,7 @@ export class Devices {
   all(): Promise<Map<string, Known>> {
     return (this.cached ??= Promise.all([this.items.all(), this.accepted.all()]).then(
       ([devices, accepted]) =>
-        new Map([...devices].map(([id, device]) => [id, { ...device, acceptedKey: accepted.get(id) }])),
+        new Map([...devices].map(([id, device]) => [id, { ...device, acceptedKey: accepted.get(id)?.email === device.email ? accepted.get(id)?.fingerprint : undefined }])),
       (error: Error) => (this.forget(), Promise.reject(error)),
     ));
   }
@@ -47,18 +48,15 @@ export class Devices {
 
   /** Asks the relay. `tell` hears of the changes before they are stored, so that none goes untold. */
   async renew(emails: string[], tell: (changes: Change[]) => Promise<void>, signal: AbortSignal): Promise<void> {
-    const { platform, section } = this.runtime;
-    const answer = await platform
-      .client()
-      .ask(this.relay, 'vidal_push/devices', { emails }, { deadline: ASK_SECONDS, signal });
+    const { section } = this.runtime;
     const wanted = new Set(emails);
-    const listed = checkedResult<{ devices: DeviceListing[] }>(pushQuestions.devices.result, answer)
-      .devices.filter(({ email, key }) => wanted.has(email) && key.n.length <= MAX_MODULUS_CHARACTERS)
+    const listed = (await this.list(emails, signal))
+      .filter(({ email, key }) => wanted.has(email) && key.n.length <= MAX_MODULUS_CHARACTERS)
       .map((device): Known => ({ ...device, fingerprint: fingerprintOf(device.key) }));
     const known = await this.all();
     // One bad key must not keep an alarm from the others.
     const changed = listed.filter(
-      (device) => !isSame(device, known.get(device.id)) && !keyFault(device.key) && device.key.e === 'AQAB',
+      (device) => !isSame(device, known.get(device.id)) && device.key.e === 'AQAB' && !wrappingFault(device.key),
     );
     const ids = new Set(listed.map(({ id }) => id));
     const gone = [...known.values()].filter(({ id }) => !ids.has(id));
@@ -70,7 +68,7 @@ export class Devices {
     ];
     if (changes.length > 0) await tell(changes);
     const firsts = section.newKeys === 'hold' ? [] : changed.filter(({ id }) => !known.has(id));
-    await this.accepted.put(firsts.map(({ id, fingerprint }) => [id, fingerprint]));
+    await this.accepted.put(firsts.map(({ id, email, fingerprint }) => [id, { email, fingerprint }]));
     await this.items.put(changed.map((device) => [device.id, device]));
     for (const items of [this.items, this.accepted]) await items.delete(gone.map(({ id }) => id));
     this.forget();
@@ -83,12 +81,23 @@ export class Devices {
     const digits = key.replace(/[\s-]/g, '').toLowerCase();
     if (digits.length < 16 || !device.fingerprint.startsWith(digits))
       throw new Declined('conflict', 'that is not the code of its present key');
-    await this.accepted.put([[id, device.fingerprint]]);
+    await this.accepted.put([[id, { email: device.email, fingerprint: device.fingerprint }]]);
     this.forget();
   }
 
   async revoke(device: string): Promise<void> {
     await this.runtime.platform.client().ask(this.relay, 'vidal_push/revoke', { device }, { deadline: 2 });
+  }
+
+  private async list(emails: string[], signal: AbortSignal): Promise<DeviceListing[]> {
+    const all: DeviceListing[] = [];
+    for (let question: object | undefined = { emails }; question && all.length <= MAX_DEVICES; ) {
+      const answer = await this.runtime.platform.client().ask(this.relay, 'vidal_push/devices', question, { deadline: ASK_SECONDS, signal });
+      const { devices, hasMore } = checkedResult<ResultOf<typeof pushQuestions, 'devices'>>(pushQuestions.devices.result, answer);
+      all.push(...devices);
+      question = hasMore && devices.length > 0 ? { after: devices.at(-1)?.id } : undefined;
+    }
+    return all;
   }
 }
 

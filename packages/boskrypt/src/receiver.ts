@@ -86,8 +86,10 @@ export class Receiver {
     if (!loop) return { action: 'ignore', cause: 'not-programmed' };
     const read = this.read(page, loop);
     if (loop.mode === 'crypto-only' && !read.isProven) return { action: 'ignore', cause: 'failed-checks' };
+    // Some tables give the code of # another character.
+    const hash = fromCodes(Buffer.from('#'), this.settings.table);
+    if (page.ric === this.settings.timeRic) return this.setTime(readCommand(read.text.replaceAll(hash, '#')), read, page);
     const command = readCommand(read.text);
-    if (page.ric === this.settings.timeRic) return this.setTime(command, read, page);
     if (command && command.kind !== 'time') return this.lock(command, read);
     if (this.isLocked) return { action: 'ignore', cause: 'locked' };
 

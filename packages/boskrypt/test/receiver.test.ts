@@ -174,6 +174,7 @@ describe('C1, the time', () => {
       expect(+receiver.now).toBe(NOW + minutes * 60_000);
     }
     expect(clock({ isSiren: true }).receive(setTo(600)).action).toBe('time-set');
+    expect(clock({ table: 'fr' }).receive(setTo(1)).action).toBe('time-set');
   });
 
   test('is not taken with differing halves, for a day that there is not, or in the clear unless that is allowed', () => {

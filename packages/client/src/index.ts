@@ -48,7 +48,7 @@ export {
 } from './identity-provider';
 export type { HandledMessages, ListenOptions } from './listener';
 export { type IncomingMessage, isMessage, type Opened, type OutgoingMessage } from './messages';
-export { type PushAlarm, sealAlarm } from './push/sealing';
+export { type PushAlarm, sealAlarm, wrappingFault } from './push/sealing';
 export { backOffMs } from './retry';
 export { Session, type SessionOptions, type SsoSessionOptions } from './session';
 export { checkedResult, shapeFault } from './shape';

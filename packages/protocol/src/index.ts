@@ -11,7 +11,7 @@ export {
   TRANSPORT_APP,
 } from './envelope';
 export { type ErrorBody, ErrorCode, quote, type Refusal, UcriError } from './errors';
-export { editKeepingNumbers, MAX_BODY_BYTES, parseJson } from './json';
+export { editKeepingNumbers, MAX_BODY_BYTES, MAX_HOLDER_DEPTH, parseJson } from './json';
 export { isOid, isWithin, lineage, MAX_OID_LENGTH, PLAIN_OID_PATTERN } from './oid';
 export { openApiOf } from './openapi';
 export {

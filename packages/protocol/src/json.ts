@@ -2,19 +2,21 @@ import { randomUUID } from 'node:crypto';
 
 export const MAX_BODY_BYTES = 1024 * 1024;
 export const MAX_JSON_DEPTH = 64;
+/** For what holds a whole message, such as an archive's record, or an answer with such records. */
+export const MAX_HOLDER_DEPTH = 80;
 
 export type ParsedJson = { value: unknown } | { fault: 'syntax' | 'depth'; message: string };
 
 /** Parses JSON within the depth limit. A fault's message never repeats the text, which may hold patient data. */
-export function parseJson(text: string): ParsedJson {
+export function parseJson(text: string, maxDepth = MAX_JSON_DEPTH): ParsedJson {
   let value: unknown;
   try {
     value = JSON.parse(text);
   } catch (error) {
     return { fault: 'syntax', message: `is not JSON${syntaxHint(text, error as SyntaxError)}` };
   }
-  if (exceedsDepth(value, MAX_JSON_DEPTH)) {
-    return { fault: 'depth', message: `is nested deeper than ${MAX_JSON_DEPTH} levels` };
+  if (exceedsDepth(value, maxDepth)) {
+    return { fault: 'depth', message: `is nested deeper than ${maxDepth} levels` };
   }
   return { value };
 }

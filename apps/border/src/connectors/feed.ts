@@ -73,7 +73,7 @@ async function pass(system: Feed, outside: Outside, { alert, links }: FeedEntry,
   const isOver = seconds <= 0 && childOf(read.root, 'msgType')?.text.trim() !== 'Cancel';
   if (isOver) return;
   const { to, tags, priority } = system.settings;
-  await system
+  const accepted = await system
     .send({
       ...{
         id: JSON.stringify([sender, identifier, sent]),
@@ -90,6 +90,8 @@ async function pass(system: Feed, outside: Outside, { alert, links }: FeedEntry,
       // The feed has had this alert before, in other bytes.
       if (!(error instanceof HttpProblem && error.status === 409)) throw error;
     });
+  const missed = accepted?.refused.map(({ to: name, code }) => `${name ?? 'a member'} (${code})`).join(', ');
+  if (missed) system.warn('an alert of a feed has not reached all of its recipients', missed);
 }
 
 async function fetchAlert(outside: Outside, links: string[], signal: AbortSignal): Promise<Buffer> {

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseEnv } from 'node:util';
 import { fingerprintOf, type Proven, verifyProof } from '@meldeweg/client';
-import { parseJson } from '@meldeweg/protocol';
+import { MAX_HOLDER_DEPTH, parseJson } from '@meldeweg/protocol';
 import { Log, readTextFile, SetupError } from '@meldeweg/service';
 import { type RunOptions, settingsOf } from '../commands/run';
 import { print, printable } from '../terminal';
@@ -18,7 +18,7 @@ export async function verify(file: string | undefined, options: VerifyOptions): 
 }
 
 async function ofProof(file: string, { key }: VerifyOptions) {
-  const parsed = parseJson(readTextFile(file));
+  const parsed = parseJson(readTextFile(file), MAX_HOLDER_DEPTH);
   const result =
     'fault' in parsed ? { fault: `it ${parsed.message}` } : await verifyProof(parsed.value, { archiveKey: key });
   if ('fault' in result) return { isValid: false, result, lines: [`${file} proves nothing: ${result.fault}`] };

@@ -24,6 +24,18 @@ CREATE TABLE interest (
   PRIMARY KEY (email, sender)
 );
 
+-- A sender that has revoked a device which others still alert.
+CREATE TABLE revocation (
+  device uuid REFERENCES device ON DELETE CASCADE,
+  sender text,
+  PRIMARY KEY (device, sender)
+);
+
+-- Which sender may alert which device.
+CREATE VIEW audience AS
+  SELECT id AS device, sender FROM device JOIN interest i USING (email)
+  WHERE confirmed AND NOT EXISTS (SELECT FROM revocation r WHERE r.device = id AND r.sender = i.sender);
+
 -- An encrypted alarm. `signed` is null once no device has yet to confirm it. `ref` is its sender's id for it.
 CREATE TABLE parcel (
   id uuid PRIMARY KEY,

@@ -1,6 +1,7 @@
 import {
   messageDigest,
   messageSignatureFault,
+  MAX_HOLDER_DEPTH,
   parseJson,
   PLATFORM_APP,
   platformType,
@@ -130,7 +131,7 @@ async function senderKeyOf({ message, digest, senderKeys }: PlatformData<'record
 }
 
 function parsed<Value>(schema: object, text: string): Value {
-  const json = parseJson(text);
+  const json = parseJson(text, MAX_HOLDER_DEPTH);
   return shaped(schema, 'value' in json ? json.value : undefined, 'an entry is malformed');
 }
 

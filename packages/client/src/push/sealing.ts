@@ -8,7 +8,7 @@ import {
   publicEncrypt,
   randomBytes,
 } from 'node:crypto';
-import { derivedId } from '@meldeweg/protocol';
+import { derivedId, keyFault } from '@meldeweg/protocol';
 import type { DeviceListing, Parcel } from '@meldeweg/schemas';
 import { CompactSign, GeneralEncrypt } from 'jose';
 import { fingerprintOf, sha256 } from '../archive/chain';
@@ -65,6 +65,15 @@ export async function sealAlarm(
     }
   }
   return parcels;
+}
+
+/** Why nothing can be wrapped for a key. One such key fails `sealAlarm` for all its devices. */
+export function wrappingFault(key: Device['key']): string | undefined {
+  try {
+    return keyFault(key) ?? void publicEncrypt(createPublicKey({ key, format: 'jwk' }), Buffer.alloc(32));
+  } catch {
+    return 'is no RSA key that anything can be encrypted for';
+  }
 }
 
 const jwe: Encrypt = async (clear, keys) => {

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { KeyObject } from 'node:crypto';
-import { parseJson, type PublicKey, type VidalDelivery } from '@meldeweg/protocol';
+import { MAX_HOLDER_DEPTH, parseJson, type PublicKey, type VidalDelivery } from '@meldeweg/protocol';
 import { EncryptionError } from '../errors';
 import type { Opened } from '../messages';
 import type { Verdict } from '../verifier';
@@ -52,5 +52,5 @@ export async function toIncoming(
 }
 
 function jsonOf(bytes: Buffer): { value: unknown } | { message: string } {
-  return isUtf8(bytes) ? parseJson(new TextDecoder().decode(bytes)) : { message: 'is not UTF-8, as JSON must be' };
+  return isUtf8(bytes) ? parseJson(new TextDecoder().decode(bytes), MAX_HOLDER_DEPTH) : { message: 'is not UTF-8, as JSON must be' };
 }

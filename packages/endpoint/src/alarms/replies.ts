@@ -28,7 +28,7 @@ export class Replies {
     ]);
     if (outcome !== 'unsupported' || !incident) return;
     const words = [`${this.way}: ${report.status}`, ...report.notes].join('; ');
-    if (report.status === 'waiting' || !type.endsWith('/incident')) return this.notify(origin, [words]);
+    if (report.status === 'waiting' || !type.endsWith('/incident')) return this.notify(origin, [{ timestamp: new Date().toISOString(), message: words }], report.status);
     const acknowledgement: AppData<'incident_transfer', '1.0', 'acknowledgement'> = {
       sharedIncidentId: incident,
       acknowledgedByDispatcherAt: new Date().toISOString(),
@@ -49,7 +49,8 @@ export class Replies {
     if (outcome === 'unsupported')
       await this.notify(
         origin,
-        responses.map(({ name, member, response }) => `${name ?? member}: ${response}`),
+        responses.map(({ name, member, response, at }) => ({ timestamp: at, message: `${name ?? member}: ${response}` })),
+sha256(JSON.stringify(responses)),
       );
   }
 
@@ -74,12 +75,7 @@ export class Replies {
     }
   }
 
-  private async notify({ source, messageId, incident }: Origin, lines: string[]): Promise<void> {
-    if (!incident) return;
-    const notifications = lines.map((message) => ({ timestamp: new Date().toISOString(), message }));
-    await this.send(source, 'notification_text/notification', { sharedIncidentId: incident, notifications }, [
-      messageId,
-      sha256(lines.join()),
-    ]);
+  private async notify({ source, messageId, incident }: Origin, notifications: { timestamp: string; message: string }[], sameness: string): Promise<void> {
+    if (incident) await this.send(source, 'notification_text/notification', { sharedIncidentId: incident, notifications }, [messageId, sameness]);
   }
 }

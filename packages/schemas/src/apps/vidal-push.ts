@@ -49,10 +49,10 @@ export const PushEvents = Type.Object({
 export type PushEvents = Static<typeof PushEvents>;
 
 export const pushQuestions = {
-  /** These are from now on all the addresses that the asker alerts. */
+  /** `emails` are from now on all the addresses that the asker alerts. Their devices come in pages, by id. */
   devices: {
-    question: Closed({ emails: Type.Array(Email, { maxItems: 20_000 }) }),
-    result: Type.Object({ devices: Type.Array(DeviceListing) }),
+    question: Closed({ emails: Type.Optional(Type.Array(Email, { maxItems: 20_000 })), after: Type.Optional(Uuid) }),
+    result: Type.Object({ devices: Type.Array(DeviceListing), hasMore: Type.Boolean() }),
   },
   revoke: { question: Closed({ device: Uuid }), result: Type.Object({}) },
 };
