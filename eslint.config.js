@@ -29,9 +29,9 @@ function forbid(files, ...names) {
 }
 
 module.exports = defineConfig(
-  { ignores: ['**/dist/', '**/.turbo/', 'packages/store/src/generated/'] },
+  { ignores: ['**/dist/', '**/.turbo/', 'sandbox/', 'packages/store/src/generated/'] },
   js.configs.recommended,
-  { files: ['**/*.ts'], extends: [ts.configs.recommended] },
+  { files: ['**/*.{ts,tsx}'], extends: [ts.configs.recommended] },
   {
     files: ['{packages,apps}/*/src/**/*.ts'],
     extends: [ts.configs.recommendedTypeChecked],

@@ -30,7 +30,7 @@ if (turbo.status !== 0) process.exit(turbo.status ?? 1);
 const lazyIndexes = {
   name: 'lazy-indexes',
   setup({ onLoad }) {
-    onLoad({ filter: /packages[\\/][^\\/]+[\\/]dist[\\/]index\.js$/ }, ({ path }) => ({
+    onLoad({ filter: /packages[\\/][^\\/]+[\\/]dist[\\/](vidal[\\/])?index\.js$/ }, ({ path }) => ({
       contents: readFileSync(path, 'utf8').replace(
         /^var (\w+) = (require\(".+"\));\s+((?:Object\.defineProperty\(exports, .+\s+)+)/gm,
         (_, name, load, getters) => getters.replaceAll(`${name}.`, `${load}.`),
@@ -39,16 +39,23 @@ const lazyIndexes = {
   },
 };
 
-/** Each app's `web` folder: its static files, and a script for each `*.entry.ts`. */
+/** Each app's `web` folder: its static files, and a script for each `*.entry.ts` or `.tsx`. */
 async function bundleWebApps() {
   rmSync(join(root, 'dist/web'), { recursive: true, force: true });
   for (const app of readdirSync(join(root, 'apps'))) {
     const [folder, outdir] = [join(root, 'apps', app, 'web'), join(root, 'dist/web', app)];
     if (!existsSync(folder)) continue;
     cpSync(join(folder, 'static'), outdir, { recursive: true });
-    const entries = readdirSync(folder).filter((name) => name.endsWith('.entry.ts'));
-    const entryPoints = entries.map((name) => ({ in: join(folder, name), out: name.replace('.entry.ts', '') }));
-    await build({ absWorkingDir: root, entryPoints, outdir, bundle: true, target: 'es2022' });
+    const entries = readdirSync(folder).filter((name) => /\.entry\.tsx?$/.test(name));
+    const entryPoints = entries.map((name) => ({ in: join(folder, name), out: name.split('.')[0] }));
+    await build({
+      absWorkingDir: root,
+      entryPoints,
+      outdir,
+      bundle: true,
+      target: 'es2022',
+      tsconfig: 'tsconfig.web.json',
+    });
   }
 }
 

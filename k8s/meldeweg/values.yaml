@@ -161,6 +161,7 @@ services:
           instance.gone,
           validator.apps,
           validator.tryout,
+          router.ask,
           router.explain,
           router.reachable,
           p2p.check,

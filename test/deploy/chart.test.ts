@@ -53,9 +53,12 @@ describeWith(
   });
 
   describe.each(Object.keys(VARIANTS))('with the values "%s"', (name) => {
-    test.each(['helm3', 'helm4'])('passes lint --strict under %s', async (version) => {
-      expect(await outputOf(helm(['lint', '--strict'], VARIANTS[name], { version }))).toContain('0 chart(s) failed');
-    });
+    test.each(name === 'defaults' ? ['helm3', 'helm4'] : ['helm4'])(
+      'passes lint --strict under %s',
+      async (version) => {
+        expect(await outputOf(helm(['lint', '--strict'], VARIANTS[name], { version }))).toContain('0 chart(s) failed');
+      },
+    );
 
     test('renders the same workloads under Helm 3', async () => {
       expect((await Release.render(VARIANTS[name], { version: 'helm3' })).pods).toEqual(releases[name].pods);

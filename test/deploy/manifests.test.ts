@@ -1,5 +1,5 @@
 import { X509Certificate } from 'node:crypto';
-import { readdirSync, readlinkSync, realpathSync, renameSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync, realpathSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Archive, Translators, VidalClient } from '@meldeweg/client';
 import { issueCertificate, makeAuthority } from '@meldeweg/service';
@@ -7,7 +7,7 @@ import { connect } from 'nats';
 import { Agent, request } from 'undici';
 import { Api } from '../support/api';
 import { atEnd } from '../support/cleanup';
-import { tempFolder } from '../support/files';
+import { ROOT, tempFolder } from '../support/files';
 import { dataOf, envelope, incident, participant } from '../support/fixtures';
 import { capAlert } from '../support/formats';
 import { linkedSiteFile, p2pUrl } from '../support/network';
@@ -205,6 +205,16 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     await cluster.services.pager.prints(/transmitters can connect/);
     const { lines } = transmitter(43_434, 'wache1', TRANSMITTER_KEY, { host: cluster.services.pager.address });
     await until('it has its time slots', () => lines.includes('4:0123456789ABCDEF'));
+  });
+
+  test("the endpoints' metrics are those that the manual lists", async () => {
+    const pods = ['archive', 'border', 'pager', 'push'].map((name) => cluster.services[name]);
+    const scraped = (await Promise.all(pods.map(({ address }) => httpGet(address, 9464, '/metrics'))))
+      .map(({ text }) => text)
+      .join();
+    const names = (text, before) =>
+      new Set(text.match(new RegExp(`(?<=${before})meldeweg_(endpoint|archive|border|pager|push)\\w+`, 'g')));
+    expect(names(scraped, '# TYPE ')).toEqual(names(readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8'), '`'));
   });
 
   test('the endpoints work from their own pods, which hold no secret of the bus or the site', async () => {

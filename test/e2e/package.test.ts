@@ -1,34 +1,10 @@
-// The files that the packages publish, used outside the checkout. Third-party packages are linked in: no registry is needed.
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { dirname, join } from 'node:path';
-
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { newDatabase } from '../support/backends';
-import { expectDemo } from '../support/demo';
 import { ROOT, tempFolder, writeFiles } from '../support/files';
 import { fixedPort } from '../support/ports';
 import { finished, launch, meldeweg } from '../support/processes';
-
-const manifest = (folder) => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-
-function install(project, source) {
-  const { name, files, dependencies } = manifest(join(ROOT, source));
-  const target = join(project, 'node_modules', name);
-  mkdirSync(target, { recursive: true });
-  execFileSync('cp', ['-R', ...['package.json', ...files].map((file) => join(ROOT, source, file)), target]);
-  for (const dependency of Object.keys(dependencies).filter((key) => !key.startsWith('@meldeweg/'))) {
-    mkdirSync(dirname(join(target, 'node_modules', dependency)), { recursive: true });
-    symlinkSync(join(ROOT, 'node_modules', dependency), join(target, 'node_modules', dependency));
-  }
-  return target;
-}
-
-test('the command runs the demo from its published files alone, and Ctrl-C leaves nothing behind', async () => {
-  const cwd = tempFolder();
-  const installed = install(cwd, '.');
-  const env = { DATABASE_URL: 'postgres://127.0.0.1:1/not-for-the-demo' };
-  await expectDemo(launch(join(installed, manifest(installed).bin.meldeweg), ['demo'], { cwd, env, detached: true }));
-});
+import { install } from '../support/published';
 
 test("the manual's client compiles strictly against the published library, and runs", async () => {
   const cwd = tempFolder();

@@ -126,8 +126,10 @@ test('search by time, OID, wildcard, tag and type, page by page, shows each endp
 
 test('a message that is nested as deeply as the site allows is archived too', async () => {
   const deep = JSON.parse(`${'['.repeat(62)}${']'.repeat(62)}`);
-  const { messageId } = await (await site.login('all')).send(envelope(VILLAGE, OTHER, { payload: { deep }, tags: ['tief'] }));
-  await raw.as(OTHER).take();
+  const { messageId } = await (
+    await site.login('all')
+  ).send(envelope(VILLAGE, PLAIN, { payload: { deep }, tags: ['tief'] }));
+  await raw.as(PLAIN).take();
   await settled();
   const [{ message }] = await found({ tag: 'tief' });
   expect([message.messageId, message.ucri.deep]).toEqual([messageId, deep]);

@@ -52,7 +52,13 @@ beforeAll(async () => {
   url = `http://127.0.0.1:${port}/v1`;
   endpoints = {
     push: {
-      ...{ oid: PUSH, senders: [SEALER, SECOND], listen: { port }, publicUrl: 'https://alarm.example.org', confirmWithin: 2 },
+      ...{
+        oid: PUSH,
+        senders: [SEALER, SECOND],
+        listen: { port },
+        publicUrl: 'https://alarm.example.org',
+        confirmWithin: 2,
+      },
       smtp: { url: mail.url, from: 'alarm@example.org' },
       webPush: { origins: [services.url] },
       fcm: { account: services.account, url: services.url },

@@ -106,9 +106,13 @@ test('the metrics follow what happens, and are those that the manual lists', asy
   expect(valueOf(text, 'outbox_oldest_age_seconds')).toBeGreaterThan(600);
   expect(text).not.toContain('Geheim');
   const names = (source, pattern) => [...new Set([...source.matchAll(pattern)].map(([, name]) => name))].sort();
-  expect(names(readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8'), /^\| `(meldeweg_\w+)/gm)).toEqual(
-    names(text, /^# TYPE (meldeweg_\w+)/gm),
-  );
+  // Those of the endpoints are compared in test/deploy/manifests.test.ts.
+  expect(
+    names(
+      readFileSync(join(ROOT, 'docs/monitoring.md'), 'utf8'),
+      /^\| `(meldeweg_(?!endpoint|archive|border|pager|push)\w+)/gm,
+    ),
+  ).toEqual(names(text, /^# TYPE (meldeweg_\w+)/gm));
 });
 
 test("one trace follows a message through every service's process, over NATS, and holds no body", async () => {

@@ -11,7 +11,7 @@ const CHROMIUM =
 
 export const describeWithChromium = (name, body) => describeIf(Boolean(CHROMIUM), 'Chromium (CHROMIUM)')(name, body);
 
-/** A browser with a new profile that reaches loopback alone, and trusts the key of this certificate. `faults` are its pages' errors. */
+/** A browser with a new profile that reaches loopback alone, and trusts the key of `cert`. `faults` are its pages' errors. */
 export async function openBrowser({ cert, ...options }) {
   const { chromium } = await import('playwright-core');
   const key = new X509Certificate(cert).publicKey.export({ type: 'spki', format: 'der' });
@@ -31,6 +31,7 @@ export async function openBrowser({ cert, ...options }) {
     ...options,
   });
   atEnd(() => context.close());
+  context.setDefaultTimeout(Number(process.env.BROWSER_TIMEOUT_MS ?? 60_000));
   const faults = [];
   context.on('weberror', (fault) => faults.push(fault.error().message));
   context.on('console', (line) => /Content Security Policy/.test(line.text()) && faults.push(line.text()));

@@ -13,7 +13,10 @@ export async function expectDemo(demo, timeoutMs = undefined) {
   expect(demo.stdout).toContain(`receives the receipt: status 200 for ${messageId} (signed by 1.2.8)`);
 
   const [curl] = /curl .*/.exec(demo.stdout);
-  expect(JSON.parse(execFileSync('sh', ['-c', curl], { encoding: 'utf8' })).commParticipants).toHaveLength(4);
+  const { commParticipants } = JSON.parse(execFileSync('sh', ['-c', curl], { encoding: 'utf8' }));
+  expect(commParticipants.map(({ id }) => id)).toEqual(
+    expect.arrayContaining(['1.2.9', '1.2.9.1', '1.2.8', '1.2.8.1']),
+  );
 
   const family = familyOf(demo.pid);
   expect(family.length).toBeGreaterThan(4);

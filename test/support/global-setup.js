@@ -1,5 +1,7 @@
 // One real Postgres for the whole run, with a migrated template from which each test takes a database of its own.
-const { mkdtempSync } = require('node:fs');
+const { spawn } = require('node:child_process');
+const { once } = require('node:events');
+const { mkdtempSync, writeFileSync } = require('node:fs');
 const { tmpdir } = require('node:os');
 const { join } = require('node:path');
 const { Log } = require('@meldeweg/service');
@@ -7,6 +9,31 @@ const { migrate } = require('@meldeweg/store');
 const { Client } = require('pg');
 const { natsBinary } = require('../../apps/cli/dist/embedded/nats-binary');
 const { startPostgres } = require('../../apps/cli/dist/embedded/postgres');
+
+/** Runs a site once, so that code-cache.js notes what a start compiles. */
+async function fillCodeCache(folder, DATABASE_URL) {
+  const names = {
+    systemName: 'UCRM',
+    operatorName: 'Test',
+    operatorShortName: 'T',
+    techSupport: { phone: '0', 'e-mail': 'a@example.org' },
+  };
+  const site = { node: { oid: '1', ...names }, listen: { port: 0 }, endpoints: { translator: { oid: '1.1' } } };
+  writeFileSync(join(folder, 'meldeweg.yaml'), JSON.stringify(site));
+  const args = [
+    '--require',
+    join(__dirname, 'code-cache.js'),
+    join(__dirname, '../../bin/meldeweg.js'),
+    'up',
+    '--data-dir',
+    'first',
+  ];
+  const { PATH, MELDEWEG_NATS_SERVER, TEST_CODE_CACHE } = process.env;
+  const env = { PATH, MELDEWEG_NATS_SERVER, TEST_CODE_CACHE, DATABASE_URL, MELDEWEG_LOG_LEVEL: 'error' };
+  const child = spawn(process.execPath, args, { cwd: folder, env, stdio: ['ignore', 'pipe', 'inherit'] });
+  child.stdout.on('data', (text) => text.includes('meldeweg ready') && child.kill());
+  await once(child, 'exit');
+}
 
 module.exports = async () => {
   const log = new Log('warn');
@@ -17,10 +44,13 @@ module.exports = async () => {
   const admin = new Client(postgres.url);
   await admin.connect();
   await admin.query('CREATE DATABASE migrated');
+  await admin.query('CREATE DATABASE first');
   await admin.end();
   await migrate(postgres.url.replace(/postgres$/, 'migrated'));
 
   process.env.TEST_POSTGRES_URL = postgres.url;
   process.env.TEST_FOLDER = folder;
   process.env.MELDEWEG_NATS_SERVER = await natsBinary(log);
+  process.env.TEST_CODE_CACHE = join(folder, 'code-cache');
+  await fillCodeCache(folder, postgres.url.replace(/postgres$/, 'first'));
 };

@@ -6,6 +6,7 @@ import { ROOT } from './files';
 import { until } from './wait';
 
 export const BIN = join(ROOT, 'bin', 'meldeweg.js');
+const PRELOAD = process.env.TEST_CODE_CACHE ? ['--require', join(__dirname, 'code-cache.js')] : [];
 
 /** The environment, less what would point the product at somebody's real site. */
 function cleanEnv() {
@@ -52,7 +53,7 @@ export function launch(command, args, { env = {}, input = '', ...options } = {})
 
 /** Without the machine's further authorities: no test needs them, and Node reads them at each start. */
 export const meldeweg = (args, { env = {}, ...options } = {}) =>
-  launch(process.execPath, [BIN, ...args], { ...options, env: { NODE_EXTRA_CA_CERTS: undefined, ...env } });
+  launch(process.execPath, [...PRELOAD, BIN, ...args], { ...options, env: { NODE_EXTRA_CA_CERTS: undefined, ...env } });
 
 export async function finished(run) {
   await run.exit;

@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import Provider from 'oidc-provider';
 
-const { port, tls, jwk, programs, people } = JSON.parse(readFileSync(0, 'utf8'));
+const { port, tls, jwk, programs, people, consoleUrl } = JSON.parse(readFileSync(0, 'utf8'));
 const server = createServer(tls);
 await once(server.listen(port, '127.0.0.1'), 'listening');
 const issuer = `https://127.0.0.1:${port}`;
@@ -17,6 +17,9 @@ const provider = new Provider(issuer, {
   cookies: { keys: ['for tests'] },
   clients: [
     { ...noBrowser, client_id: 'terminal', grant_types: [DEVICE_GRANT], token_endpoint_auth_method: 'none' },
+    ...(consoleUrl
+      ? [{ client_id: 'console', client_secret: 'secret: of the console', redirect_uris: [consoleUrl] }]
+      : []),
     ...programs.map((id) => ({
       ...noBrowser,
       client_id: id,

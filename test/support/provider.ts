@@ -9,17 +9,18 @@ import { launch } from './processes';
 
 /** An OpenID provider over TLS. `programs` are its clients with a secret; `people` holds each person's further claims. */
 export class OpenIdProvider {
-  static async start({ programs, people }) {
+  static async start({ programs, people, consoleUrl = undefined }) {
     const provider = new OpenIdProvider();
     const [authority, port] = [new Authority('Provider'), await fixedPort()];
     const { cert, key } = authority.issueFor('1');
     provider.ca = authority.cert;
+    provider.identity = { cert, key };
     provider.issuer = `https://127.0.0.1:${port}`;
     provider.key = generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey;
     const jwk = { ...provider.key.export({ format: 'jwk' }), kid: 'only' };
     provider.agent = new Agent({ connect: { ca: provider.ca } });
     atEnd(() => provider.agent.destroy());
-    const input = JSON.stringify({ port, tls: { cert, key }, jwk, programs, people });
+    const input = JSON.stringify({ port, tls: { cert, key }, jwk, programs, people, consoleUrl });
     provider.process = launch(process.execPath, [join(__dirname, 'provider-process.mjs')], { input });
     await provider.process.prints(/provider ready/);
     return provider;

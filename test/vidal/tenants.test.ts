@@ -58,11 +58,12 @@ test('4.1: a tenant administers its own subtree', async () => {
   expect(problem(await (await adminOf(site, 'looker')).delete(`/participants/${id}`))).toMatch(/^403 .* may only read/);
 });
 
+/** What answers every tenant with its own part. The crews are wholly one tenant's, or none's. */
+const isList = ({ method, path, forTenants }) => forTenants && method === 'GET' && !/\{|^\/(pager|sealer)/.test(path);
+
 test("no list shows a tenant anything of another's", async () => {
   const { messageId } = await (await vidalOf(site, 'southern')).as(`${SOUTH}.3`).send(S2, { keepCopy: true });
-  const lists = Object.values(OPERATIONS).filter(
-    ({ method, path, forTenants }) => forTenants && method === 'GET' && !path.includes('{'),
-  );
+  const lists = Object.values(OPERATIONS).filter(isList);
   const telling = async (admin) => {
     const answers = await Promise.all(lists.map(({ path }) => admin.must('GET', path)));
     return lists
@@ -70,7 +71,7 @@ test("no list shows a tenant anything of another's", async () => {
       .map(({ path }) => path);
   };
   expect(await telling(south)).toEqual(
-    lists.map(({ path }) => path).filter((path) => !['/info', '/apps'].includes(path)),
+    lists.map(({ path }) => path).filter((path) => !['/info', '/apps', '/traffic'].includes(path)),
   );
   expect(await telling(north)).toEqual([]);
   expect(
@@ -89,6 +90,7 @@ test("every operation refuses a tenant what is another's or the site's, and chan
     appId: 'a',
     appVersion: '1',
     schemaId: 's',
+    device: '7b1f6c1e-52d4-4b7a-9d1c-3f0a8e6b2c45',
   };
   const special = {
     putParticipant: [endpoint(target.oid)],
@@ -105,13 +107,15 @@ test("every operation refuses a tenant what is another's or the site's, and chan
       { role: 'peer', oids: [`${NORTH}.77`] },
     ],
     putTenant: [{ name: 'x' }],
+    putPagerUnit: [{ pagers: ['8A'] }],
+    putPhoneUnit: [{ members: ['a@example.org'] }],
+    acceptDevice: [{ key: 'x' }],
     putGroup: [{ name: 'x', members: [] }],
     putPartner: [{ url: 'http://127.0.0.1:1/ucrm/p2p/v0', username: 'x', secret: 'x' }],
   };
   const before = await boss.must('GET', '/audit');
   for (const [name, { method, path, body, forTenants }] of Object.entries(OPERATIONS)) {
-    const isList = forTenants && method === 'GET' && !path.includes('{');
-    if (isList || ['getApp', 'getStory'].includes(name)) continue;
+    if (isList({ method, path, forTenants }) || ['getApp', 'getStory'].includes(name)) continue;
     const queries = /Role|Tag/.test(name) ? ['', `?tenant=${SOUTH}`] : [''];
     for (const [given, query] of (special[name] ?? [body && {}]).flatMap((one) => queries.map((text) => [one, text]))) {
       const answer = await north.request(method, path.replace(/\{(\w+)\}/g, (_, key) => target[key]) + query, {

@@ -4,6 +4,7 @@ import { addAdminCommands } from './admin/commands';
 import { addCodecCommands } from './alerting/codecs';
 import { addPagerCommands } from './alerting/pager';
 import { addSealerCommands } from './alerting/sealer';
+import { addCheckCommand } from './check/command';
 import { demo } from './commands/demo';
 import { init } from './commands/init';
 import { addLoginCommand } from './commands/login';
@@ -27,6 +28,7 @@ import {
   siteOptions,
   wholeNumber,
 } from './options';
+import { addSandboxCommand } from './sandbox/command';
 import { ENDPOINT_NAMES, SERVICE_NAMES } from './site/services';
 import { print } from './terminal';
 import { addVidalCommands } from './vidal/commands';
@@ -50,6 +52,8 @@ export function program(): Command {
   );
   addLoginCommand(meldeweg);
   addAdminCommands(meldeweg.command('admin').description('Administer a running site'));
+  addSandboxCommand(meldeweg.commandsGroup('For vendors:'));
+  addCheckCommand(meldeweg);
   addFileCommands(meldeweg.commandsGroup('Without a site:'));
   addCodecCommands(meldeweg);
   addMeshCommands(meldeweg.command('mesh').description('Join sites into a mesh, and watch it'));

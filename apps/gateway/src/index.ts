@@ -37,6 +37,8 @@ import { WaitingRoom } from './messaging/waiting-room';
 import { P2pController } from './p2p-api/p2p.controller';
 import { Partners } from './p2p-api/partners';
 import { TransportMessages } from './p2p-api/transport-messages';
+import { CONSOLE_PATH, ConsoleRoutes } from './pages/console-routes';
+import { addDocs, DOCS_PATH } from './pages/docs';
 import { SiteInfo } from './site-info';
 import { Entries } from './vidal-api/entries';
 import { Mailboxes } from './vidal-api/mailboxes';
@@ -58,7 +60,7 @@ const CONTROLLERS = {
 /** These add their routes themselves, from a table of operations. */
 const ROUTES = new Map<Api, Type[]>([
   [VIDAL_API, [VidalRoutes, Sockets, Posting, Mailboxes, Pings, Entries]],
-  [ADMIN_API, [AdminRoutes]],
+  [ADMIN_API, [AdminRoutes, ConsoleRoutes]],
 ]);
 
 @Module({
@@ -112,6 +114,7 @@ async function open(runtime: Runtime, { host, port, apis }: Port): Promise<Runni
     await httpAdapter(runtime, { host, port, apis }),
     { ...NEST_OPTIONS, bodyParser: false },
   );
+  addDocs(app.getHttpAdapter().getInstance(), apis);
   await app.useGlobalFilters(new StandardErrors(log)).init();
   await bus.flush();
 
@@ -124,12 +127,15 @@ async function open(runtime: Runtime, { host, port, apis }: Port): Promise<Runni
     throw settings.site.document.error([{ path, cause: `cannot be used: ${messageOf(error)}` }]);
   });
 
-  const authority = hostAndPort(host, (server.address() as AddressInfo).port);
+  const origin = `${settings.site.tls ? 'https' : 'http'}://${hostAndPort(host, (server.address() as AddressInfo).port)}`;
+  const served = [
+    ...apis,
+    ...(apis.includes(ADMIN_API) ? [{ name: 'Console', path: `${CONSOLE_PATH}/` }] : []),
+    ...(apis.includes(CLIENT_API) ? [{ name: 'API documentation', path: `${DOCS_PATH}/` }] : []),
+  ];
 
   return {
-    urls: Object.fromEntries(
-      apis.map(({ name, path }) => [name, `${settings.site.tls ? 'https' : 'http'}://${authority}${path}`]),
-    ),
+    urls: Object.fromEntries(served.map(({ name, path }) => [name, origin + path])),
     async stop() {
       // A kept-alive connection that was busy when the server closed would otherwise hold it open.
       const idle = setInterval(() => server.closeIdleConnections(), 50);

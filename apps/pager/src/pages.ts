@@ -41,7 +41,9 @@ export function pagesFor(
   { keys, table, allowClear }: { keys: ReadonlyMap<string, Key>; table?: CodeTable; allowClear?: boolean },
 ): { pages: Page[]; notes: string[]; shortened?: true; isPartial: boolean } {
   const fitsKey = ciphertextIn(given, [...keys.values()]);
-  const { text, notes, shortened } = fitsKey ? { text: given, notes: [] as string[], shortened: undefined } : fitted(given, table);
+  const { text, notes, shortened } = fitsKey
+    ? { text: given, notes: [] as string[], shortened: undefined }
+    : fitted(given, table);
   let isPartial = false;
   const withText = (pager: string, slot: string): Page => {
     const key = keys.get(slot);

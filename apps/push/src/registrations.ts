@@ -118,11 +118,14 @@ export class Registrations {
     await this.runtime.db.transaction(async (query) => {
       await query('SELECT FROM device WHERE id = $1 FOR UPDATE', [id]);
       const senders = await query<{ sender: string }>('SELECT sender FROM audience WHERE device = $1', [id]);
-      if (sender && !senders.some((row) => row.sender === sender)) throw new Declined('not-found', 'the relay has no such device of yours');
+      if (sender && !senders.some((row) => row.sender === sender))
+        throw new Declined('not-found', 'the relay has no such device of yours');
       const only = senders.length > 1 ? sender : undefined;
       await this.parcels.giveUp(query, id, only);
       await this.tellSenders(query, id);
-      await (only ? query('INSERT INTO revocation VALUES ($1, $2)', [id, only]) : query('DELETE FROM device WHERE id = $1', [id]));
+      await (only
+        ? query('INSERT INTO revocation VALUES ($1, $2)', [id, only])
+        : query('DELETE FROM device WHERE id = $1', [id]));
     });
     this.events.wake();
   }
@@ -166,10 +169,7 @@ export class Registrations {
   }
 
   private async tellSenders(query: Query, id: string): Promise<void> {
-    await query(
-      'INSERT INTO event (sender) SELECT sender FROM audience WHERE device = $1',
-      [id],
-    );
+    await query('INSERT INTO event (sender) SELECT sender FROM audience WHERE device = $1', [id]);
   }
 
   /** An address that the operator has since stopped allowing must not keep a device from other changes. */

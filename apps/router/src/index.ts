@@ -11,10 +11,22 @@ import { PlatformController } from './platform.controller';
 import { Policy } from './policy';
 import { Reading } from './reading';
 import { RouterController } from './router.controller';
+import { SiteQuestions } from './site-questions';
 
 @Module({
   controllers: [RouterController, PlatformController],
-  providers: [LateEntry, Intake, Distribution, Planner, Permissions, Policy, Explanation, Reading, MirrorWait],
+  providers: [
+    LateEntry,
+    Intake,
+    Distribution,
+    Planner,
+    Permissions,
+    Policy,
+    Explanation,
+    Reading,
+    MirrorWait,
+    SiteQuestions,
+  ],
 })
 class RouterModule {}
 

@@ -4,6 +4,7 @@ import {
   type Group,
   MAX_BODY_BYTES,
   MAX_RECIPIENTS,
+  platformType,
   type Recipient,
   type Refused,
   toUcri,
@@ -12,7 +13,7 @@ import {
   VidalError,
   type VidalRefusal,
 } from '@meldeweg/protocol';
-import { Directory } from '@meldeweg/service';
+import { Directory, ownAlerting, Settings } from '@meldeweg/service';
 import { aliasesOf, Database, followersOf, readGroups } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Permissions } from './permissions';
@@ -45,9 +46,13 @@ export class Planner {
     private readonly db: Database,
     private readonly directory: Directory,
     private readonly permissions: Permissions,
+    private readonly settings: Settings,
   ) {}
 
   async plan(order: Order): Promise<Plan> {
+    const { destinations } = order.envelope;
+    if (this.isAnswerToSite(order.envelope))
+      return { destinations, recipients: [{ oid: this.settings.site.node.oid, form: 'vidal' }], refused: [] };
     const { addresses } = this.directory;
     const plan = await this.planOnce(order);
     if (plan.refused.length === 0) return plan;
@@ -59,6 +64,17 @@ export class Planner {
   async groupsAmong(candidates: string[]): Promise<Map<string, Group>> {
     const oids = candidates.filter((address) => mayBeGroup(address, this.directory.addresses));
     return new Map((oids.length === 0 ? [] : await readGroups(this.db, oids)).map((group) => [group.oid, group]));
+  }
+
+  /** The site takes no message but the answers of those whom it asks, and these need no right. */
+  private isAnswerToSite({ source, destinations, type }: VidalEnvelope): boolean {
+    const { node, endpoints } = this.settings.site;
+    return (
+      destinations.length === 1 &&
+      destinations[0]?.address === node.oid &&
+      (type === platformType('answer') || type === platformType('error')) &&
+      ownAlerting(endpoints).some(({ oid }) => oid === source)
+    );
   }
 
   private async planOnce(order: Order): Promise<Plan> {

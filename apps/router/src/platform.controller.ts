@@ -7,6 +7,7 @@ import { Distribution, type Shipment } from './distribution';
 import { Explanation } from './explanation';
 import { LateEntry } from './late-entry';
 import { type Denials, Permissions } from './permissions';
+import { SiteQuestions } from './site-questions';
 import { asUcriRefusal } from './ucri-refusal';
 
 /** What the VIDaL API and the administration ask of the router. */
@@ -17,6 +18,7 @@ export class PlatformController {
     private readonly explanation: Explanation,
     private readonly lateEntry: LateEntry,
     private readonly permissions: Permissions,
+    private readonly questions: SiteQuestions,
     private readonly directory: Directory,
     private readonly settings: Settings,
     private readonly tracing: Tracing,
@@ -32,6 +34,11 @@ export class PlatformController {
   @Answers('router.explain')
   explain(question: Question): Promise<Calls['router.explain']['reply']> {
     return this.explanation.explain(question);
+  }
+
+  @Answers('router.ask')
+  ask(request: Calls['router.ask']['request']): Promise<Calls['router.ask']['reply']> {
+    return this.questions.ask(request);
   }
 
   @Answers('router.clear')

@@ -36,7 +36,15 @@ export class Devices {
   all(): Promise<Map<string, Known>> {
     return (this.cached ??= Promise.all([this.items.all(), this.accepted.all()]).then(
       ([devices, accepted]) =>
-        new Map([...devices].map(([id, device]) => [id, { ...device, acceptedKey: accepted.get(id)?.email === device.email ? accepted.get(id)?.fingerprint : undefined }])),
+        new Map(
+          [...devices].map(([id, device]) => [
+            id,
+            {
+              ...device,
+              acceptedKey: accepted.get(id)?.email === device.email ? accepted.get(id)?.fingerprint : undefined,
+            },
+          ]),
+        ),
       (error: Error) => (this.forget(), Promise.reject(error)),
     ));
   }
@@ -91,9 +99,14 @@ export class Devices {
 
   private async list(emails: string[], signal: AbortSignal): Promise<DeviceListing[]> {
     const all: DeviceListing[] = [];
-    for (let question: object | undefined = { emails }; question && all.length <= MAX_DEVICES; ) {
-      const answer = await this.runtime.platform.client().ask(this.relay, 'vidal_push/devices', question, { deadline: ASK_SECONDS, signal });
-      const { devices, hasMore } = checkedResult<ResultOf<typeof pushQuestions, 'devices'>>(pushQuestions.devices.result, answer);
+    for (let question: object | undefined = { emails }; question && all.length <= MAX_DEVICES;) {
+      const answer = await this.runtime.platform
+        .client()
+        .ask(this.relay, 'vidal_push/devices', question, { deadline: ASK_SECONDS, signal });
+      const { devices, hasMore } = checkedResult<ResultOf<typeof pushQuestions, 'devices'>>(
+        pushQuestions.devices.result,
+        answer,
+      );
       all.push(...devices);
       question = hasMore && devices.length > 0 ? { after: devices.at(-1)?.id } : undefined;
     }

@@ -1,7 +1,7 @@
 {{- $ingress := .Values.ingress }}
 {{- $mtls := .Values.mtls }}
 {{- $certificate := include "meldeweg.secretName" (list . "tls" .Values.tls) }}
-{{- $paths := dict "client" (list "/ucrm/client" "/vidal") "p2p" (list "/ucrm/p2p") "admin" (list "/admin") }}
+{{- $paths := dict "client" (list "/ucrm/client" "/vidal" "/docs") "p2p" (list "/ucrm/p2p") "admin" (list "/admin") }}
 {{- $authorities := dict "client" $mtls.clientCaSecret "p2p" ($mtls.partnerCaSecret | default $mtls.clientCaSecret) "admin" ($mtls.adminCaSecret | default $mtls.clientCaSecret) }}
 {{- $passthrough := eq $ingress.mode "passthrough" }}
 {{- range $api, $host := $ingress.hosts }}

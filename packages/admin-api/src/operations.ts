@@ -1,5 +1,6 @@
 import {
   Choice,
+  DateTime,
   Group,
   Instance,
   Name as RoleName,
@@ -12,8 +13,10 @@ import {
   TypeName,
   Uuid,
 } from '@meldeweg/protocol';
+import { pagerQuestions as pager, sealerQuestions as sealer } from '@meldeweg/schemas';
 import { OfTenant, Username } from '@meldeweg/service';
 import { Type } from '@sinclair/typebox';
+import * as view from './console-resources';
 import * as platform from './platform-resources';
 import * as resource from './resources';
 
@@ -33,6 +36,8 @@ const byUsername = Section({ username: Username });
 const bySchema = Section({ appId: Name, appVersion: Name, schemaId: Name });
 const byRole = Section({ name: RoleName, tenant: OfTenant });
 const byTag = Section({ name: Tag, tenant: OfTenant });
+const byUnit = Section({ name: RoleName });
+const byDevice = Section({ device: Uuid });
 const forTenants = true;
 const APP = '/apps/{appId}/{appVersion}/{schemaId}';
 
@@ -40,6 +45,16 @@ const APP = '/apps/{appId}/{appVersion}/{schemaId}';
 // prettier-ignore
 export const OPERATIONS = {
   info: { forTenants, method: 'GET', path: '/info', summary: "The site's version and status", answer: resource.InfoView },
+  getCaller: { forTenants, method: 'GET', path: '/caller', summary: 'Say who is calling, and which site this is', answer: view.CallerView },
+  getPresence: { forTenants, method: 'GET', path: '/presence', summary: 'Count who is online, and list who is not',
+    parameters: Section({ limit: Type.Optional(Type.Integer({ minimum: 1, maximum: 100_000, description: '100 by default.' })), oid: Type.Optional(PlainOid) }),
+    answer: view.PresenceView },
+  listTraffic: { forTenants, method: 'GET', path: '/traffic', summary: 'Count the messages that ended within one hour, in steps, with their delays',
+    parameters: Section({ from: Type.Optional(Type.String({ ...DateTime, pattern: '^2', description: 'An hour ago by default.' })),
+      step: Type.Optional(Type.Integer({ minimum: 10, maximum: 3600, description: 'Seconds; 60 by default.' })) }),
+    answer: Type.Array(view.TrafficStep) },
+  listCertificates: { method: 'GET', path: '/certificates', summary: "List the site's own certificates and authorities, the first to expire first",
+    answer: Type.Array(view.CertificateView) },
 
   listParticipants: { forTenants, method: 'GET', path: '/participants', summary: 'List the local participants',
     answer: Type.Array(resource.ParticipantView) },
@@ -104,6 +119,20 @@ export const OPERATIONS = {
     parameters: byOid, answer: resource.PartnerCheck },
 
   getMesh: { method: 'GET', path: '/mesh', summary: "Show each link's state and backlog, and the way to each site", answer: platform.MeshView },
+
+  listPagerUnits: { forTenants, method: 'GET', path: '/pager/units', summary: "List the pager service's units", answer: pager.units.result },
+  putPagerUnit: { forTenants, method: 'PUT', path: '/pager/units/{name}', summary: 'Add or replace a unit of pagers',
+    parameters: byUnit, body: Type.Omit(pager.putUnit.question, ['name']) },
+  deletePagerUnit: { forTenants, method: 'DELETE', path: '/pager/units/{name}', summary: 'Remove a unit of pagers', parameters: byUnit },
+  listPagerKeys: { forTenants, method: 'GET', path: '/pager/keys', summary: 'List which pagers have a key', answer: pager.keys.result },
+  listPhoneUnits: { forTenants, method: 'GET', path: '/sealer/units', summary: "List the sealer's units", answer: sealer.units.result },
+  putPhoneUnit: { forTenants, method: 'PUT', path: '/sealer/units/{name}', summary: 'Add or replace a unit of phones',
+    parameters: byUnit, body: Type.Omit(sealer.putUnit.question, ['name']) },
+  deletePhoneUnit: { forTenants, method: 'DELETE', path: '/sealer/units/{name}', summary: 'Remove a unit of phones', parameters: byUnit },
+  listDevices: { forTenants, method: 'GET', path: '/sealer/devices', summary: "List the members' confirmed devices", answer: sealer.devices.result },
+  acceptDevice: { forTenants, method: 'POST', path: '/sealer/devices/{device}/acceptance', summary: "Accept a device's key by the code that it shows",
+    parameters: byDevice, body: Type.Omit(sealer.accept.question, ['device']) },
+  revokeDevice: { forTenants, method: 'DELETE', path: '/sealer/devices/{device}', summary: 'Revoke a device', parameters: byDevice },
 
   listApps: { forTenants, method: 'GET', path: '/apps', summary: 'List the message types', answer: Type.Array(resource.AppView) },
   getApp: { forTenants, method: 'GET', path: APP, summary: "Show a message type's schema", parameters: bySchema, answer: resource.JsonSchema },

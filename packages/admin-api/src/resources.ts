@@ -3,9 +3,9 @@ import { Ack, Choice, DateTime, PlainOid, Section } from '@meldeweg/protocol';
 import { accountKeys, ParticipantEntry, peerKeys, Username } from '@meldeweg/service';
 import { type TSchema, Type } from '@sinclair/typebox';
 
-const Text = Type.String();
-const Count = Type.Integer({ minimum: 0 });
-const Nullable = <Schema extends TSchema>(schema: Schema) => Type.Union([schema, Type.Null()]);
+export const Text = Type.String();
+export const Count = Type.Integer({ minimum: 0 });
+export const Nullable = <Schema extends TSchema>(schema: Schema) => Type.Union([schema, Type.Null()]);
 export const origin = Choice(['file', 'api'], { description: 'An entry of the site file cannot be changed here.' });
 const NewSecret = Type.String({ minLength: 12, maxLength: 1024, description: 'Made by the site if left out.' });
 const Overlap = (description: string) => Type.Optional(Type.Integer({ minimum: 0, maximum: 30 * 86_400, description }));
@@ -115,11 +115,20 @@ export const AttemptView = Section({
     Section({
       at: DateTime,
       event: Choice(['accepted', 'handed out', 'forwarded', 'committed', 'expired', 'refused']),
+      via: Type.Optional(
+        Type.String({ description: 'The partner or node that it came from, went to, or was refused by.' }),
+      ),
+      code: Type.Optional(Type.Integer({ description: "UCRI2's error code for a refusal." })),
       detail: Type.Optional(Text),
     }),
   ),
   waiting: Type.Optional(
-    Section({ deadline: DateTime, failures: Type.Optional(Count), lastFailure: Type.Optional(Text) }),
+    Section({
+      deadline: DateTime,
+      via: Type.Optional(Text),
+      failures: Type.Optional(Count),
+      lastFailure: Type.Optional(Text),
+    }),
   ),
 });
 

@@ -88,7 +88,8 @@ export class Receiver {
     if (loop.mode === 'crypto-only' && !read.isProven) return { action: 'ignore', cause: 'failed-checks' };
     // Some tables give the code of # another character.
     const hash = fromCodes(Buffer.from('#'), this.settings.table);
-    if (page.ric === this.settings.timeRic) return this.setTime(readCommand(read.text.replaceAll(hash, '#')), read, page);
+    if (page.ric === this.settings.timeRic)
+      return this.setTime(readCommand(read.text.replaceAll(hash, '#')), read, page);
     const command = readCommand(read.text);
     if (command && command.kind !== 'time') return this.lock(command, read);
     if (this.isLocked) return { action: 'ignore', cause: 'locked' };

@@ -167,6 +167,11 @@ export interface Calls {
   'router.end': { request: Single & { account: string; refusal?: string }; reply: null };
   /** For each message, whether it would reach the reader now. */
   'router.clear': { request: VidalBody<'clear'>; reply: { allowed: boolean[] } | VidalRefusal };
+  /** A question in the site's own name to one of its own endpoints. */
+  'router.ask': {
+    request: { to: string; type: string; question: object };
+    reply: { result: unknown } | { code: string; reason: string };
+  };
   'router.explain': { request: Question; reply: { allowed: boolean; reasons: Reason[] } };
   /** Those of the destinations that the source may reach. */
   'router.reachable': { request: { source: string; destinations: string[] }; reply: string[] };

@@ -18,7 +18,7 @@ export const ErrorCode = {
 } as const;
 export type ErrorCode = (typeof ErrorCode)[keyof typeof ErrorCode];
 
-const REASONS: Record<ErrorCode, string> = {
+export const REASONS: Record<ErrorCode, string> = {
   460: 'The request does not follow the Client API',
   461: 'Unknown app',
   462: 'Unknown app version',

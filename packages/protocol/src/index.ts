@@ -53,4 +53,5 @@ export {
 } from './signature';
 export { generateSigningKey, readSigningKey } from './signing-key';
 export { asReceived, asSent, type PartnerReceipt, type Posting, toPosting } from './stored-envelope';
+export { UCRI_OPERATIONS, UcriErrorBody, ucriOpenApi } from './ucri-api';
 export * from './vidal';

@@ -12,7 +12,7 @@ export const CLIENT_API_PATH = '/ucrm/client/v0';
 export const P2P_API_PATH = '/ucrm/p2p/v0';
 export const MAX_DELAY_SECONDS = 30;
 
-const ReceiveRequest = Type.Object({
+export const ReceiveRequest = Type.Object({
   destinations: Type.Array(Oid, { minItems: 1 }),
   maxMessages: Type.Optional(Type.Integer({ minimum: 1 })),
   maxDelay: Type.Optional(Type.Integer({ minimum: 0, maximum: MAX_DELAY_SECONDS })),
@@ -24,8 +24,14 @@ export interface ReceiveResponse {
   maxMessages: number;
 }
 
-const CommitRequest = Type.Object({ destination: Oid, sequenceId: Type.Integer() });
+export const CommitRequest = Type.Object({ destination: Oid, sequenceId: Type.Integer() });
 export type CommitRequest = Static<typeof CommitRequest>;
+
+/** Between UCRMs, and in the answer to a send, nothing is left to fill in. */
+export const FullEnvelope = Type.Unsafe<Envelope>({
+  ...SendRequest,
+  required: [...SendRequest.required, 'messageId', 'sentDate', 'timeout', 'ack'],
+});
 
 export interface Info {
   apiVersion: string;
@@ -53,10 +59,4 @@ function reader<Schema extends TSchema>(schema: Schema): (text: string) => Stati
 export const readSendRequest = reader(SendRequest);
 export const readReceiveRequest = reader(ReceiveRequest);
 export const readCommitRequest = reader(CommitRequest);
-/** Between UCRMs nothing is left to fill in. */
-export const readForwardedEnvelope = reader(
-  Type.Unsafe<Envelope>({
-    ...SendRequest,
-    required: [...SendRequest.required, 'messageId', 'sentDate', 'timeout', 'ack'],
-  }),
-);
+export const readForwardedEnvelope = reader(FullEnvelope);

@@ -13,6 +13,7 @@ export type { Keyring } from './keys/keyring';
 export { seal, unsealBytes } from './keys/seal';
 export { SiteKeys } from './keys/site-keys';
 export { Log } from './log';
+export { keepNotingCertificates } from './monitoring/certificate-notes';
 export { Metrics } from './monitoring/metrics';
 export { type Phase, serveProbes } from './monitoring/probes';
 export { type OpenSpan, Tracing } from './monitoring/tracing';
@@ -26,7 +27,13 @@ export { Routine } from './routine';
 export { closeRuntime, openRuntime, type Runtime } from './runtime';
 export { type ListenAddress, type Overrides, Settings } from './settings';
 export { ALERTING_DEFAULTS } from './site-file/alerting';
-export { type EndpointListen, type EndpointName, type EndpointSection, usernameOf } from './site-file/endpoints';
+export {
+  type EndpointListen,
+  type EndpointName,
+  type EndpointSection,
+  ownAlerting,
+  usernameOf,
+} from './site-file/endpoints';
 export { readSiteFile, type SiteFile } from './site-file/read';
 export { SiteFileSchema } from './site-file/schema';
 export {

@@ -69,7 +69,7 @@ export { type Listing, recordAvailability, remoteStatuses, storedKeys, storeList
 export { takeReceipts } from './partners/receipts';
 export { beginStartUp, isStartingUp, markSeen } from './partners/state';
 export { claimSite } from './registry/claim-site';
-export { onlineOids, oweAvailabilityUpdates, recordPolls } from './registry/presence';
+export { onlineOids, presences, oweAvailabilityUpdates, recordPolls } from './registry/presence';
 export { type Actor, type AuditEntry, changeRegistry } from './registry/change';
 export type {
   Account,
@@ -95,7 +95,9 @@ export type {
 export { keyOfRule } from './registry/content';
 export { type Mesh, readAccount, readRegistry, registryRevision } from './registry/read';
 export { addFirstKey, changeKeys, type NewKey, readKeys, retireKeys, type StoredKey } from './registry/site-keys';
-export { readAudit, readUsage } from './reports/accounting';
+export { readAudit, readUsage, writeAudit } from './reports/accounting';
 export { type Attempt, attemptsOf } from './reports/attempts';
+export { type CertificateInUse, certificatesInUse, noteCertificates } from './reports/certificates';
 export { type PartnerState, partnerStates, siteFigures } from './reports/figures';
 export { listQueue, listQueues } from './reports/queues';
+export { readTraffic, TRAFFIC_SPAN_SECONDS } from './reports/traffic';

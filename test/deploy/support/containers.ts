@@ -45,6 +45,7 @@ export class Containers {
       cwd: home,
       detached: true,
       env: {
+        NODE_COMPILE_CACHE: join(process.env.TEST_FOLDER, 'node-24-cache'),
         ...rewriteAll(env),
         PATH: `${this.image.bin}:/usr/bin:/bin`,
         HOME: home,

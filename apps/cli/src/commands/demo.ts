@@ -3,8 +3,8 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { UcriClient } from '@meldeweg/client';
-import { Log, makeAuthority, Settings } from '@meldeweg/service';
+import { type ClientOptions, UcriClient } from '@meldeweg/client';
+import { Log, makeAuthority, readSecretFile, Settings } from '@meldeweg/service';
 import { freePort } from '../embedded/server-process';
 import { clientOptions } from '../profile';
 import { runUntil, stopSignal } from '../site/foreground';
@@ -13,6 +13,7 @@ import { SERVICE_NAMES } from '../site/services';
 import { print, shellWord } from '../terminal';
 import { trialFiles, writeFiles } from '../trial/files';
 import { type ControlRoom, playHandover } from '../trial/handover';
+import { playTraffic } from '../trial/traffic';
 
 interface Plan {
   name: string;
@@ -21,6 +22,8 @@ interface Plan {
   /** What the other site logs in with here. */
   secret: string;
 }
+
+type Running = ControlRoom & { profile: ClientOptions; consoleUrl?: string };
 
 /** Two throw-away sites. They always embed their backends, so that they cannot touch a database named in the environment. */
 export async function demo(options: { port?: number }): Promise<void> {
@@ -33,19 +36,19 @@ export async function demo(options: { port?: number }): Promise<void> {
   const start = async () => {
     await print('Starting two demo sites, each with its own Postgres and NATS, linked over mTLS …');
     const authority = await makeAuthority('Meldeweg demo');
-    const open = async ({ name, oid, port, secret }: Plan, partner: Plan): Promise<ControlRoom & { url: string }> => {
+    const open = async ({ name, oid, port, secret }: Plan, partner: Plan): Promise<Running> => {
       const link = { authority, partner, secretHere: secret, secretThere: partner.secret };
       const files = await trialFiles({ oid, port, rooms: [name], link });
       signal.throwIfAborted();
       writeFiles(join(folder, name), files);
       const host = new Host(new Settings(join(folder, name, 'meldeweg.yaml')), log);
       hosts.push(host);
-      await host.start(SERVICE_NAMES, {});
+      const urls = await host.start(SERVICE_NAMES, {});
       const profile = clientOptions({ profile: join(folder, name, `${name}.yaml`) });
       const client = new UcriClient(profile);
       clients.push(client);
       await print(`Site ${oid}, with the control room ${name}: ${profile.url}`);
-      return { name, oid: profile.oid ?? '', url: profile.url, client };
+      return { name, oid: profile.oid ?? '', profile, client, consoleUrl: urls.Console };
     };
 
     const plans = [await plan('north', '1.2.9', options.port), await plan('south', '1.2.8')] as const;
@@ -55,15 +58,26 @@ export async function demo(options: { port?: number }): Promise<void> {
     for (const client of clients) while ((await client.info({ signal })).status === 1) await sleep(50);
     await print('meldeweg ready', '');
     await playHandover(north, south);
+    void playTraffic([north, south], signal);
 
     const file = (path: string) => shellWord(join(folder, 'north', path));
     const curl = `curl -sS --cacert ${file('tls/ca.pem')}`;
-    const token = `${curl} -u "north:$(cat ${file('secrets/north.secret')})" ${north.url}/token | cut -d'"' -f4`;
+    const token = `${curl} -u "north:$(cat ${file('secrets/north.secret')})" ${north.profile.url}/token | cut -d'"' -f4`;
     await print(
       '',
-      'The sites stay up. Try them:',
+      'The sites stay up, and go on sending each other exercises. Watch the first in its console:',
       '',
-      `  ${curl} -H "Authorization: Bearer $(${token})" ${north.url}/registry`,
+      `  Console:  ${north.consoleUrl}  (the browser will warn of its home-made certificate)`,
+      '  Username: admin',
+      `  Password: ${readSecretFile(join(folder, 'north', 'secrets', 'admin.secret'))}`,
+      '',
+      'Add a participant there, which gets the OID 1.2.9.2. Then send it a message, and paste the id into the console:',
+      '',
+      `  npx meldeweg send -p ${file('north.yaml')} --to 1.2.9.2 ${file('incident.json')}`,
+      '',
+      'Or try:',
+      '',
+      `  ${curl} -H "Authorization: Bearer $(${token})" ${north.profile.url}/registry`,
       `  npx meldeweg partner check --config ${file('meldeweg.yaml')}`,
       '',
       `Their files are in ${folder}. Ctrl-C stops them and removes the files.`,

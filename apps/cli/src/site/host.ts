@@ -5,6 +5,7 @@ import {
   type Backends,
   closeRuntime,
   type EndpointName,
+  keepNotingCertificates,
   type Log,
   messageOf,
   Metrics,
@@ -59,6 +60,8 @@ export class Host {
         backends,
       );
       this.keep(() => closeRuntime(runtime));
+      const noting = keepNotingCertificates(runtime);
+      this.keep(() => noting.stop());
       for (const name of services) run(await (await SERVICES[name]()).start(runtime));
       databaseUrl = backends.databaseUrl;
     }

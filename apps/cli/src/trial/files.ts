@@ -14,6 +14,8 @@ export interface TrialOptions {
   mtls?: boolean;
   /** The names of the control rooms. */
   rooms?: string[];
+  /** Those of them whose messages count without a signature too. */
+  unsigned?: string[];
   /** Links the site with a partner over mTLS. Both must be given the same authority. */
   link?: { authority: Identity; partner: { oid: string; port: number }; secretHere: string; secretThere: string };
 }
@@ -44,9 +46,11 @@ export async function trialFiles(options: TrialOptions): Promise<Map<string, str
 
   const participants = [];
   const accounts = [];
-  for (const [index, username] of rooms.entries()) {
+  const keyed = await Promise.all(
+    rooms.map(async (username) => ({ username, signingKey: await generateSigningKey() })),
+  );
+  for (const [index, { username, signingKey }] of keyed.entries()) {
     const id = `${oid}.${index + 1}`;
-    const signingKey = await generateSigningKey();
     const secret = { file: add(`secrets/${username}.secret`, newSecret()) };
     const identity = mtls && addIdentity(username, await issueCertificate(authority, { oid: id }));
     participants.push({
@@ -55,6 +59,7 @@ export async function trialFiles(options: TrialOptions): Promise<Map<string, str
       ...names(`Control room ${username}`, username.toUpperCase()),
       supportedApps,
       key: publicKeyOf(readSigningKey(signingKey)),
+      ...(options.unsigned?.includes(username) && { transmitsUnsignedMessages: true }),
     });
     accounts.push({ username, secret, role: 'client', oids: [id] });
     const profile = {
@@ -102,6 +107,7 @@ export async function trialFiles(options: TrialOptions): Promise<Map<string, str
     listen: { host: '127.0.0.1', port },
     tls: { ...server, ...(mtls && { clientCa: ca }) },
     dataDir: 'data',
+    console: { ca },
     participants,
     accounts,
     ...network,

@@ -1,4 +1,5 @@
 import { UnavailableError } from '@meldeweg/bus';
+import { quote } from '@meldeweg/protocol';
 import {
   followOutsideService,
   type KnownAccount,
@@ -20,7 +21,13 @@ interface Provider {
   issuer: string;
   audience: string;
   agent: Agent;
-  keys?: Promise<JWTVerifyGetKey>;
+  discovery?: Promise<Discovery>;
+}
+
+interface Discovery {
+  keys: JWTVerifyGetKey;
+  authorizationUrl?: string;
+  tokenUrl?: string;
 }
 
 export type Identity = JWTPayload & { sub: string; exp: number };
@@ -69,13 +76,44 @@ export class Sso implements OnModuleInit, OnModuleDestroy {
     throw unauthorized("the provider's token has expired");
   }
 
+  /** Where a browser begins the code flow. */
+  authorizationUrl(): Promise<string> {
+    return this.asking(
+      ({ authorizationUrl }) => authorizationUrl ?? Promise.reject(new Error('it has no authorization_endpoint')),
+    );
+  }
+
+  /** The access token for an authorization code. */
+  async redeem(grant: Record<string, string>, clientId: string, secret?: string): Promise<string> {
+    const basic = secret && Buffer.from([clientId, secret].map(encodeURIComponent).join(':')).toString('base64');
+    const { access_token: token, error } = await this.asking(async ({ tokenUrl = '' }, dispatcher) => {
+      const answer = await fetch(tokenUrl, {
+        ...{ method: 'POST', dispatcher, redirect: 'error', signal: AbortSignal.timeout(TIMEOUT_MS) },
+        headers: basic ? { authorization: `Basic ${basic}` } : {},
+        body: new URLSearchParams({ ...grant, grant_type: 'authorization_code', client_id: clientId }),
+      });
+      return (await answer.json()) as { access_token?: unknown; error?: unknown };
+    });
+    if (typeof token === 'string') return token;
+    throw unauthorized(`the provider refuses the sign-on: ${quote(String(error))}`);
+  }
+
+  private async asking<Result>(
+    work: (discovery: Discovery, agent: Agent) => Result | Promise<Result>,
+  ): Promise<Result> {
+    const { provider } = this;
+    if (!provider) throw unauthorized('this site has no single sign-on');
+    try {
+      return await work(await discovered(provider), provider.agent);
+    } catch (cause) {
+      this.log.trouble('the sign-on provider cannot be reached', (cause as Error).cause ?? cause);
+      throw new UnavailableError('the sign-on provider cannot be reached', { cause });
+    }
+  }
+
   private async keyFor(provider: Provider, asked: Parameters<JWTVerifyGetKey>) {
     try {
-      const discovering = (provider.keys ??= discover(provider));
-      discovering.catch(() => (provider.keys = undefined));
-      return await (
-        await discovering
-      )(...asked);
+      return await (await discovered(provider)).keys(...asked);
     } catch (cause) {
       if (cause instanceof errors.JWKSNoMatchingKey || cause instanceof errors.JWKSMultipleMatchingKeys) throw cause;
       this.log.trouble('the keys of the sign-on provider cannot be fetched', (cause as Error).cause ?? cause);
@@ -89,17 +127,29 @@ export function fitsAccount(identity: Identity, { sso }: KnownAccount): boolean 
   return sso !== undefined && [identity[sso.claim ?? 'sub']].flat().includes(sso.value);
 }
 
-async function discover({ issuer, agent }: Provider): Promise<JWTVerifyGetKey> {
+function discovered(provider: Provider): Promise<Discovery> {
+  const discovering = (provider.discovery ??= discover(provider));
+  discovering.catch(() => (provider.discovery = undefined));
+  return discovering;
+}
+
+async function discover({ issuer, agent }: Provider): Promise<Discovery> {
   const answer = await fetch(`${issuer.replace(/\/$/, '')}/.well-known/openid-configuration`, {
     ...{ dispatcher: agent, redirect: 'error', signal: AbortSignal.timeout(TIMEOUT_MS) },
   });
   const text = await answer.text();
   if (answer.status !== 200) throw new Error(`its configuration answered ${answer.status}`);
-  const { issuer: named, jwks_uri: keys } = JSON.parse(text) as { issuer?: unknown; jwks_uri: string };
-  if (named !== issuer) throw new Error('its configuration names another issuer');
-  if (issuer.startsWith('https:') && new URL(keys).protocol !== 'https:') throw new Error('its jwks_uri is not https');
-  return createRemoteJWKSet(new URL(keys), {
+  const found = JSON.parse(text) as Record<string, string | undefined>;
+  if (found.issuer !== issuer) throw new Error('its configuration names another issuer');
+  const addressOf = (name: string) => {
+    const url = found[name];
+    const isSound = url === undefined || new URL(url).protocol === 'https:' || url.startsWith(new URL(issuer).protocol);
+    if (!isSound) throw new Error(`its ${name} is not https`);
+    return url;
+  };
+  const keys = createRemoteJWKSet(new URL(addressOf('jwks_uri') ?? ''), {
     timeoutDuration: TIMEOUT_MS,
     [customFetch]: (url, { signal }) => fetch(url, { signal, redirect: 'error', dispatcher: agent }),
   });
+  return { keys, authorizationUrl: addressOf('authorization_endpoint'), tokenUrl: addressOf('token_endpoint') };
 }

@@ -1,7 +1,7 @@
 import { ADMIN_API_PATH, type AdminOperation, openApiDocument, OPERATIONS } from '@meldeweg/admin-api';
 import { Bus } from '@meldeweg/bus';
 import { VidalError } from '@meldeweg/protocol';
-import { Directory, isTenants, Log, Settings } from '@meldeweg/service';
+import { Directory, isTenants, Log, Settings, SiteKeys } from '@meldeweg/service';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { HttpAdapterHost } from '@nestjs/core';
 import type { FastifyInstance, FastifyReply } from 'fastify';
@@ -11,6 +11,7 @@ import { callerAddress } from '../access/proxies';
 import { sendProblem } from '../http/answers';
 import { addRoutes, bodyOf, parametersOf } from '../http/operations';
 import { SiteInfo } from '../site-info';
+import { callerView } from './caller';
 
 const TIMEOUT_MS = 55_000;
 
@@ -24,6 +25,7 @@ export class AdminRoutes implements OnModuleInit {
     private readonly settings: Settings,
     private readonly directory: Directory,
     private readonly bus: Bus,
+    private readonly keys: SiteKeys,
     private readonly log: Log,
   ) {}
 
@@ -42,11 +44,13 @@ export class AdminRoutes implements OnModuleInit {
 
   private async serve(name: string, operation: AdminOperation, reply: FastifyReply): Promise<object | undefined> {
     const { request } = reply;
-    const { username, role, oids, person } = await this.doorkeeper.admit(ADMIN_API, request.raw);
+    const account = await this.doorkeeper.admit(ADMIN_API, request.raw);
+    const { username, role, oids, person } = account;
     const isChange = operation.method !== 'GET';
     if (isChange && role !== 'admin' && role !== 'tenant-admin')
       throw new VidalError('forbidden', `the role ${role} may only read`);
     if (name === 'info') return this.siteInfo.read();
+    if (name === 'getCaller') return callerView(account, this.settings, this.keys);
 
     const call = {
       ...{ operation: name, actor: username, person, parameters: parametersOf(operation, request) },

@@ -71,7 +71,9 @@ export function sendFailure(reply: FastifyReply, error: unknown, log: Log): void
 export function sendError(reply: FastifyReply, error: UcriError, extra: object = {}): void {
   if (error.code === ErrorCode.internal) void reply.header('retry-after', '1');
   if (error.code === ErrorCode.unauthorized) {
-    const scheme = reply.request.routeOptions.url?.endsWith('/token') ? 'Basic' : 'Bearer';
+    // A page asks for the password itself, and Basic would open the browser's dialogue over it.
+    const { routeOptions, headers } = reply.request;
+    const scheme = routeOptions.url?.endsWith('/token') && !headers['x-requested-with'] ? 'Basic' : 'Bearer';
     void reply.header('www-authenticate', `${scheme} realm="UCRM"`);
   }
   if (reply.request.url.startsWith(VIDAL_API_PATH)) {

@@ -5,6 +5,7 @@ import { Controller } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { Accounts } from './accounts';
 import { Apps } from './apps';
+import { Crews } from './crews';
 import { Groups } from './groups';
 import { Keys } from './keys';
 import { LifeCycle } from './life-cycle';
@@ -15,10 +16,22 @@ import { Rights } from './rights';
 import { AdminError } from './rules';
 import { Tenants } from './tenants';
 
-export const ADMIN_PARTS = [Participants, Accounts, Partners, Apps, Keys, Reports, Tenants, Rights, Groups, LifeCycle];
+export const ADMIN_PARTS = [
+  Participants,
+  Accounts,
+  Partners,
+  Apps,
+  Keys,
+  Reports,
+  Tenants,
+  Rights,
+  Groups,
+  LifeCycle,
+  Crews,
+];
 
-/** The gateway answers `info` itself. */
-type Served = Exclude<OperationName, 'info'>;
+/** The gateway answers these two itself. */
+type Served = Exclude<OperationName, 'info' | 'getCaller'>;
 type Handlers = Record<Served, (request: object) => Promise<object | undefined>>;
 
 /** Fails to compile if an operation has no method of its name in any part. */
@@ -26,7 +39,7 @@ type Complete<Missing extends never> = Missing;
 export type EveryOperationIsServed = Complete<
   Exclude<
     Served,
-    keyof (Participants & Accounts & Partners & Apps & Keys & Reports & Tenants & Rights & Groups & LifeCycle)
+    keyof (Participants & Accounts & Partners & Apps & Keys & Reports & Tenants & Rights & Groups & LifeCycle & Crews)
   >
 >;
 

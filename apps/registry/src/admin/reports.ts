@@ -1,10 +1,23 @@
 import { Bus } from '@meldeweg/bus';
-import { Settings } from '@meldeweg/service';
-import { type Attempt, attemptsOf, Database, listQueue, listQueues, readAudit, readUsage } from '@meldeweg/store';
+import { ErrorCode } from '@meldeweg/protocol';
+import { Directory, Settings } from '@meldeweg/service';
+import {
+  type Attempt,
+  attemptsOf,
+  certificatesInUse,
+  Database,
+  listQueue,
+  listQueues,
+  presences,
+  readAudit,
+  readTraffic,
+  readUsage,
+  TRAFFIC_SPAN_SECONDS,
+} from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Changes } from '../changes';
 import { AdminError, type Request } from './rules';
-import { accountInScope, requireScope } from './scope';
+import { accountInScope, inScope, requireScope } from './scope';
 
 const DEFAULT_LIMIT = 100;
 
@@ -16,11 +29,45 @@ export class Reports {
     private readonly settings: Settings,
     private readonly changes: Changes,
     private readonly bus: Bus,
+    private readonly directory: Directory,
   ) {}
 
   getMesh() {
     if (!this.settings.site.mesh) throw new AdminError(404, 'the site file names no mesh');
     return this.bus.call('mesh.status', null);
+  }
+
+  async getPresence({ parameters: { limit = DEFAULT_LIMIT, oid }, by }: Request<'getPresence'>) {
+    const [rows] = await Promise.all([presences(this.db), this.directory.refresh()]);
+    const known = new Map(rows.map((row) => [row.oid, row]));
+    const all = this.directory.addresses
+      .participants('local')
+      .filter(({ id, type }) => type !== 'ucrm' && inScope(by, id) && (oid ?? id) === id);
+    const offline = all
+      .filter(({ id }) => !known.get(id)?.isOnline)
+      .map(({ id, systemName }) => ({
+        oid: id,
+        systemName,
+        polledAt: known.get(id)?.polledAt ?? null,
+        waiting: known.get(id)?.waiting ?? 0,
+      }))
+      .sort((a, b) => b.waiting - a.waiting || Number(b.polledAt) - Number(a.polledAt));
+    return {
+      at: new Date(),
+      participants: all.length,
+      online: all.length - offline.length,
+      offline: offline.slice(0, limit),
+    };
+  }
+
+  listTraffic({ parameters: { from, step = 60 }, by }: Request<'listTraffic'>) {
+    const start = new Date(from ?? Date.now() - TRAFFIC_SPAN_SECONDS * 1000);
+    if (Number.isNaN(+start)) throw new AdminError(400, 'from is no time');
+    return readTraffic(this.db, start, step, by.tenants);
+  }
+
+  listCertificates() {
+    return certificatesInUse(this.db);
   }
 
   listQueues({ parameters: { limit = DEFAULT_LIMIT }, by }: Request<'listQueues'>) {
@@ -57,6 +104,7 @@ export class Reports {
 function story(attempt: Attempt) {
   const { messageId, source, destination, ack, bytes, sequenceId, origin, via, passedAt, endedAt, ending, deadline } =
     attempt;
+  const [code, away] = [Number(attempt.errorCode) || undefined, via ?? attempt.node ?? undefined];
   const refusal = `by the partner ${via}${attempt.errorCode ? ` with error ${attempt.errorCode}` : ''}`;
   const endings = {
     committed: via ? `as the partner ${via} reports` : attempt.node ? `as the node ${attempt.node} reports` : undefined,
@@ -64,20 +112,30 @@ function story(attempt: Attempt) {
       ? refusal
       : attempt.node
         ? `by the node ${attempt.node} with error ${attempt.errorCode}`
-        : 'for its recipient has been killed',
+        : code === ErrorCode.unsupportedMessage
+          ? 'by its recipient'
+          : code === ErrorCode.internal
+            ? 'for its mailbox was full'
+            : 'for its recipient has been killed',
     expired: undefined,
   };
   const events = [
-    { at: attempt.acceptedAt, event: 'accepted', detail: origin ? `from the partner ${origin}` : undefined },
+    {
+      at: attempt.acceptedAt,
+      event: 'accepted',
+      via: origin ?? undefined,
+      detail: origin ? `from the partner ${origin}` : undefined,
+    },
     passedAt &&
-      (via
-        ? { at: passedAt, event: 'forwarded', detail: `to the partner ${via}` }
+      (away
+        ? { at: passedAt, event: 'forwarded', via: away, detail: `to the ${via ? 'partner' : 'node'} ${away}` }
         : { at: passedAt, event: 'handed out', detail: `as number ${sequenceId}` }),
     // Without a receipt to wait for, being forwarded is its end.
-    ending && ending !== 'forwarded' && { at: endedAt, event: ending, detail: endings[ending] },
+    ending && ending !== 'forwarded' && { at: endedAt, event: ending, via: away, code, detail: endings[ending] },
   ];
   const waiting = deadline && {
     deadline,
+    via: away,
     failures: attempt.failures || undefined,
     lastFailure: attempt.lastFailure ?? undefined,
   };

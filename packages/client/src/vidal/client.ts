@@ -122,7 +122,7 @@ export class VidalClient {
 
   /** Ends a message as refused, so that its sender's receipt says 502 and the reason. That must not quote the payload. */
   refuse(
-    message: IncomingVidalMessage | VidalDelivery,
+    message: IncomingVidalMessage | Pick<VidalDelivery, 'source' | 'destination' | 'messageId'>,
     reason: string,
     { signal }: RequestOptions = {},
   ): Promise<void> {

@@ -52,5 +52,7 @@ export async function toIncoming(
 }
 
 function jsonOf(bytes: Buffer): { value: unknown } | { message: string } {
-  return isUtf8(bytes) ? parseJson(new TextDecoder().decode(bytes), MAX_HOLDER_DEPTH) : { message: 'is not UTF-8, as JSON must be' };
+  return isUtf8(bytes)
+    ? parseJson(new TextDecoder().decode(bytes), MAX_HOLDER_DEPTH)
+    : { message: 'is not UTF-8, as JSON must be' };
 }

@@ -1,6 +1,13 @@
 // A question is a message, and so is its answer, whose id follows from the question's.
 import { randomUUID } from 'node:crypto';
-import { derivedId, MAX_DELAY_SECONDS, MAX_HOLDER_DEPTH, parseJson, platformType, type VidalDelivery } from '@meldeweg/protocol';
+import {
+  derivedId,
+  MAX_DELAY_SECONDS,
+  MAX_HOLDER_DEPTH,
+  parseJson,
+  platformType,
+  type VidalDelivery,
+} from '@meldeweg/protocol';
 import type { PlatformData } from '@meldeweg/schemas';
 import { LRUCache } from 'lru-cache';
 import { AnswerError } from '../errors';
@@ -126,7 +133,7 @@ export class Questions {
     while (pieces.length < Math.min(first.parts, MAX_PARTS)) pieces.push(await take(pieces.length));
     const parsed = parseJson(
       Buffer.concat(pieces.map(({ base64 }) => Buffer.from(String(base64), 'base64'))).toString(),
-MAX_HOLDER_DEPTH,
+      MAX_HOLDER_DEPTH,
     );
     if ('value' in parsed) return parsed.value;
     throw new AnswerError('bad-answer', `the answer ${parsed.message}`);

@@ -56,7 +56,8 @@ export class AlarmDesk<Unit extends Named> {
   }
 
   handlerFor(service: Service<Unit>): (message: IncomingVidalMessage) => Promise<void> {
-    const { platform, log, section } = this.runtime;
+    const { platform, log, section, settings } = this.runtime;
+    const site = section.username === undefined ? [settings.site.node.oid] : [];
     const answerers: Answerers = {
       ...service.answerers,
       units: async () => ({
@@ -72,7 +73,7 @@ export class AlarmDesk<Unit extends Named> {
       },
     };
     const answer = answering(
-      { client: platform.client(), log, askers: section.administrators ?? [] },
+      { client: platform.client(), log, askers: [...site, ...(section.administrators ?? [])] },
       service.app,
       answerers,
     );

@@ -28,7 +28,8 @@ export class Replies {
     ]);
     if (outcome !== 'unsupported' || !incident) return;
     const words = [`${this.way}: ${report.status}`, ...report.notes].join('; ');
-    if (report.status === 'waiting' || !type.endsWith('/incident')) return this.notify(origin, [{ timestamp: new Date().toISOString(), message: words }], report.status);
+    if (report.status === 'waiting' || !type.endsWith('/incident'))
+      return this.notify(origin, [{ timestamp: new Date().toISOString(), message: words }], report.status);
     const acknowledgement: AppData<'incident_transfer', '1.0', 'acknowledgement'> = {
       sharedIncidentId: incident,
       acknowledgedByDispatcherAt: new Date().toISOString(),
@@ -49,8 +50,11 @@ export class Replies {
     if (outcome === 'unsupported')
       await this.notify(
         origin,
-        responses.map(({ name, member, response, at }) => ({ timestamp: at, message: `${name ?? member}: ${response}` })),
-sha256(JSON.stringify(responses)),
+        responses.map(({ name, member, response, at }) => ({
+          timestamp: at,
+          message: `${name ?? member}: ${response}`,
+        })),
+        sha256(JSON.stringify(responses)),
       );
   }
 
@@ -75,7 +79,15 @@ sha256(JSON.stringify(responses)),
     }
   }
 
-  private async notify({ source, messageId, incident }: Origin, notifications: { timestamp: string; message: string }[], sameness: string): Promise<void> {
-    if (incident) await this.send(source, 'notification_text/notification', { sharedIncidentId: incident, notifications }, [messageId, sameness]);
+  private async notify(
+    { source, messageId, incident }: Origin,
+    notifications: { timestamp: string; message: string }[],
+    sameness: string,
+  ): Promise<void> {
+    if (incident)
+      await this.send(source, 'notification_text/notification', { sharedIncidentId: incident, notifications }, [
+        messageId,
+        sameness,
+      ]);
   }
 }

@@ -70,7 +70,7 @@ export class SettingsDocument<Schema extends TSchema> {
     });
     // The check runs once: optimising it would take longer than compiling and running it.
     compiler.opts.code.optimize = 0;
-    const isValid = compiler.compile(schema);
+    const isValid = compiler.compile(narrowed(schema, value));
     if (isValid(value)) return;
     throw this.error(
       (isValid.errors ?? []).map((error) => {
@@ -162,4 +162,15 @@ function keysOfOtherTypes(schema: unknown, keys = new Set<string>()): Set<string
     keysOfOtherTypes(member, keys);
   }
   return keys;
+}
+
+/** Without the schemas of the sections that are not there, which take most of a start's time to compile. */
+function narrowed(schema: TSchema, value: unknown): TSchema {
+  const properties = schema.properties as Record<string, TSchema> | undefined;
+  if (!properties || typeof value !== 'object' || value === null) return schema;
+  const kept = Object.entries(properties).map(([key, part]) => [
+    key,
+    key in value ? narrowed(part, (value as Record<string, unknown>)[key]) : true,
+  ]);
+  return { ...schema, properties: Object.fromEntries(kept) as object };
 }

@@ -1,4 +1,5 @@
 import type { X509Certificate } from 'node:crypto';
+import type { CertificateInUse } from '@meldeweg/store';
 import { collectDefaultMetrics, Counter, Gauge, Histogram, type Metric, Registry } from 'prom-client';
 import type { Log } from '../log';
 
@@ -8,6 +9,7 @@ const COLLECT_TIMEOUT_MS = 4000;
 
 /** This process's Prometheus metrics. Labels hold fixed words and the operator's own names, never a caller's text. */
 export class Metrics {
+  onCertificates = (): void => undefined;
   private readonly registry = new Registry();
   private readonly collectors: (() => void | Promise<void>)[] = [];
   private readonly certificates = new Map<string, X509Certificate[]>();
@@ -19,14 +21,7 @@ export class Metrics {
     ]);
     this.onScrape(() => {
       expiry.reset();
-      for (const [use, certificates] of this.certificates) {
-        // Of namesakes, such as a renewed authority beside its old certificate, the last to expire counts.
-        for (const { subject = '', validTo } of certificates.toSorted(
-          (a, b) => Date.parse(a.validTo) - Date.parse(b.validTo),
-        )) {
-          expiry.set({ use, subject: subject.replaceAll('\n', ', ') }, Date.parse(validTo) / 1000);
-        }
-      }
+      for (const { expiresAt, ...labels } of this.certificatesInUse) expiry.set(labels, +expiresAt / 1000);
     });
   }
 
@@ -50,6 +45,18 @@ export class Metrics {
 
   watchCertificates(use: string, certificates: X509Certificate[]): void {
     this.certificates.set(use, certificates);
+    this.onCertificates();
+  }
+
+  /** Of namesakes, such as a renewed authority beside its old certificate, the last to expire counts. */
+  get certificatesInUse(): CertificateInUse[] {
+    return [...this.certificates].flatMap(([use, certificates]) => {
+      const inOrder = certificates.toSorted((a, b) => Date.parse(a.validTo) - Date.parse(b.validTo));
+      const latest = new Map(
+        inOrder.map(({ subject = '', validTo }) => [subject.replaceAll('\n', ', '), new Date(validTo)]),
+      );
+      return [...latest].map(([subject, expiresAt]) => ({ use, subject, expiresAt }));
+    });
   }
 
   addProcessMetrics(): void {

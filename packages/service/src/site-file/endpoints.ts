@@ -116,6 +116,14 @@ export function sectionsOf(endpoints: Endpoints = {}): [EndpointName, EndpointSe
   return Object.entries(endpoints) as [EndpointName, EndpointSection][];
 }
 
+/** Those of the pager service and the sealer that this site runs itself, and whose units its administrators may keep. */
+export function ownAlerting(endpoints: Endpoints): { name: 'pager' | 'sealer'; oid: string }[] {
+  return (['pager', 'sealer'] as const).flatMap((name) => {
+    const section = endpoints[name];
+    return section && section.username === undefined ? { name, oid: section.oid } : [];
+  });
+}
+
 export const usernameOf = (name: EndpointName, { username }: EndpointSection) => username ?? `endpoint-${name}`;
 
 interface Site {

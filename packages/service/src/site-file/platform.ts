@@ -77,4 +77,23 @@ export const platformKeys = {
       { description: 'An OpenID Connect provider for the VIDaL API and the administration API.' },
     ),
   ),
+  console: Type.Optional(
+    Section({
+      clientUrl: Type.Optional(
+        Type.String({ ...WebAddress, description: "The Client API's address, for a vendor's download." }),
+      ),
+      ca: Type.Optional(PemSetting("The authority that vendors must trust; the site's own, if that signs.")),
+      sso: Type.Optional(
+        Section(
+          {
+            clientId: Line(500),
+            clientSecret: Type.Optional(SecretSetting('Where the provider wants one.')),
+            scope: Type.Optional(Line(500, 'openid by default.')),
+            resource: Type.Optional(Line(500, 'For a provider that follows RFC 8707.')),
+          },
+          { description: "The console as a client of the site's provider." },
+        ),
+      ),
+    }),
+  ),
 };

@@ -28,7 +28,7 @@ export function readSiteFile(file: string) {
   } = document.value;
   const { previousSiteKey, admin = {}, monitoring = {}, drainDelay = 0, retention } = document.value;
   const { tenants = [], roles = [], tags = [], messageTypes = [], vidal, policy, sso, mesh } = document.value;
-  const { endpoints = {}, copies = [], alarmRules = [] } = document.value;
+  const { endpoints = {}, copies = [], alarmRules = [], console: page = {} } = document.value;
   const address = (given?: { host?: string; port: number }) =>
     given && { host: given.host ?? DEFAULTS.listen.host, port: given.port };
   const pem = (path: KeyPath, source?: SecretSource) =>
@@ -96,6 +96,17 @@ export function readSiteFile(file: string) {
       token: policy.token === undefined ? undefined : new Secret(document, ['policy', 'token'], policy.token),
     },
     sso: sso && { ...sso, ca: pem(['sso', 'ca'], sso.ca) },
+    console: {
+      clientUrl: page.clientUrl,
+      ca: pem(['console', 'ca'], page.ca),
+      sso: page.sso && {
+        ...page.sso,
+        clientSecret:
+          page.sso.clientSecret === undefined
+            ? undefined
+            : new Secret(document, ['console', 'sso', 'clientSecret'], page.sso.clientSecret),
+      },
+    },
     endpoints,
     alarmRules,
     copies: copies.map((rule) => ({ to: endpoints.archive?.oid ?? '', keepDays: DEFAULT_KEEP_DAYS, ...rule })),

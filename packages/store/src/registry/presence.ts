@@ -25,6 +25,17 @@ export async function onlineOids(db: Database, only?: string[]): Promise<Set<str
   return new Set(rows.map(({ oid }) => oid));
 }
 
+/** For each OID that has ever polled, or for which anything waits. */
+export function presences(
+  db: Database,
+): Promise<{ oid: string; isOnline: boolean | null; polledAt: Date | null; waiting: number | null }[]> {
+  return db.query(
+    'presences',
+    `SELECT oid, ${IS_ONLINE} AS "isOnline", polled_at AS "polledAt", waiting
+     FROM presence FULL JOIN (SELECT oid, waiting FROM mailbox WHERE waiting > 0) filled USING (oid)`,
+  );
+}
+
 /** Makes an availability update owed to each partner for each change of presence. Returns the outbox ids. */
 export async function oweAvailabilityUpdates(db: Database): Promise<string[]> {
   const rows = await db.query<{ id: string }>(

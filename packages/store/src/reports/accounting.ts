@@ -1,4 +1,5 @@
 import type { Database } from '../database';
+import { type Actor, type AuditEntry, auditRows } from '../registry/change';
 
 export interface UsageDay {
   day: string;
@@ -23,6 +24,11 @@ export function readUsage(db: Database, from: string, to: string, account?: stri
      GROUP BY u.day, account ORDER BY u.day, account`,
     [from, to, account ?? null],
   );
+}
+
+/** For a change that is not the registry's, and so has no transaction here. */
+export async function writeAudit({ prisma }: Database, by: Actor, entry: AuditEntry): Promise<void> {
+  await prisma.audit.createMany({ data: auditRows(by, [entry]) });
 }
 
 /** Newest first, from the entry before `before`. With `roots`, those that concern an OID within them. */

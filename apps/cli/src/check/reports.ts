@@ -1,0 +1,43 @@
+import { printable } from '../terminal';
+import type { Result } from './check';
+
+const OUTCOMES = ['passed', 'failed', 'advice', 'skipped'] as const;
+
+export function countsOf(results: Result[]): Record<Result['outcome'], number> {
+  const counts = OUTCOMES.map((outcome) => [outcome, results.filter((one) => one.outcome === outcome).length]);
+  return Object.fromEntries(counts) as Record<Result['outcome'], number>;
+}
+
+export function asLine({ api, section, title, outcome, detail }: Result): string {
+  const line = `${(outcome === 'failed' ? 'FAILED' : outcome).padEnd(8)}${api.padEnd(7)}${section.padEnd(9)}${title}`;
+  return detail === undefined ? line : `${line}\n${' '.repeat(26)}${printable(detail)}`;
+}
+
+export const summaryOf = (results: Result[]) =>
+  Object.entries(countsOf(results))
+    .map(([outcome, count]) => `${count} ${outcome}`)
+    .join(', ');
+
+/** Advice that is not followed passes, with its finding as output. */
+export function asJunit(results: Result[]): string {
+  const xml = (text = '') =>
+    printable(text)
+      .replace(/[&<>"]/g, (char) => `&#${char.charCodeAt(0)};`)
+      .replace(/[\p{Cs}\uFFFE\uFFFF]/gu, '?');
+  const testcase = ({ api, section, title, outcome, detail, seconds }: Result) => {
+    const inner = {
+      passed: '',
+      failed: `<failure message="${xml(detail)}"/>`,
+      skipped: `<skipped message="${xml(detail)}"/>`,
+      advice: `<system-out>advice: ${xml(detail)}</system-out>`,
+    };
+    return `  <testcase classname="${api}" name="${section} ${xml(title)}" time="${seconds}">${inner[outcome]}</testcase>`;
+  };
+  const { failed, skipped } = countsOf(results);
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<testsuite name="UCRI2 2.0.0" tests="${results.length}" failures="${failed}" errors="0" skipped="${skipped}">`,
+    ...results.map(testcase),
+    '</testsuite>',
+  ].join('\n');
+}

@@ -1,0 +1,95 @@
+import type { ComponentChildren } from 'preact';
+import { useEffect, useState } from 'preact/hooks';
+import { count, t } from '../words';
+
+const ROWS_AT_ONCE = 100;
+
+export type Tone = 'good' | 'warn' | 'bad' | 'quiet';
+
+export const pathTo = (...parts: string[]) => `#/${parts.map(encodeURIComponent).join('/')}`;
+export const go = (...parts: string[]) => void (location.hash = pathTo(...parts));
+
+export function Heading({ title, children }: { title: string; children?: ComponentChildren }) {
+  useEffect(() => void (document.title = `${title} · Meldeweg`), [title]);
+  return (
+    <div class="row">
+      <h1 class="wide">{title}</h1>
+      {children}
+    </div>
+  );
+}
+
+export const Card = ({ title, children }: { title: string; children: ComponentChildren }) => (
+  <section>
+    <h2>{title}</h2>
+    {children}
+  </section>
+);
+
+export const State = ({ tone, children }: { tone: Tone; children: ComponentChildren }) => (
+  <span class={`state ${tone}`}>{children}</span>
+);
+
+/** The site's own sentences, which are in English. */
+export const Said = ({ children }: { children: ComponentChildren }) => <span lang="en">{children}</span>;
+
+export const OidLink = ({ oid, page = 'participants' }: { oid: string; page?: string }) => (
+  <a class="oid" href={pathTo(page, oid)}>
+    {oid}
+  </a>
+);
+
+export function Facts({ facts }: { facts: [string, ComponentChildren][] }) {
+  return <dl>{facts.flatMap(([name, value]) => (value ? [<dt>{name}</dt>, <dd>{value}</dd>] : []))}</dl>;
+}
+
+/** The first of a long list, and a button for more. */
+export function useFirst<Item>(items: Item[]): [Item[], ComponentChildren] {
+  const [shown, setShown] = useState(ROWS_AT_ONCE);
+  const rest = count(items.length - shown);
+  const more = items.length > shown && (
+    <p>
+      <button onClick={() => setShown(shown + ROWS_AT_ONCE)}>
+        {t(`Show more (${rest} left)`, `Mehr zeigen (noch ${rest})`)}
+      </button>
+    </p>
+  );
+  return [items.slice(0, shown), more];
+}
+
+/** A column without a name holds actions. */
+export function Table<Row>({
+  rows,
+  empty,
+  columns,
+}: {
+  rows: Row[];
+  empty: string;
+  columns: [string, (row: Row) => ComponentChildren][];
+}) {
+  const [first, more] = useFirst(rows);
+  if (rows.length === 0) return <p class="quiet">{empty}</p>;
+  return (
+    <>
+      <table>
+        <thead>
+          <tr>
+            {columns.map(([name]) => (
+              <th scope="col">{name || <span class="unseen">{t('Actions', 'Aktionen')}</span>}</th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {first.map((row) => (
+            <tr>
+              {columns.map(([, cell]) => (
+                <td>{cell(row)}</td>
+              ))}
+            </tr>
+          ))}
+        </tbody>
+      </table>
+      {more}
+    </>
+  );
+}

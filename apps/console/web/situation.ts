@@ -1,0 +1,128 @@
+// What the first screen knows, and what of that counts as stuck.
+import type { AnswerOf } from '@meldeweg/admin-api';
+import { call, type Caller } from './api';
+import { count, duration, t } from './words';
+
+export const STUCK_AFTER_MS = 60_000;
+export const EXPIRY_WARNING_MS = 30 * 86_400_000;
+export const ROWS = 6;
+
+export interface Situation {
+  /** By the site's clock. */
+  now: number;
+  status: number;
+  presence: AnswerOf<'getPresence'>;
+  queues: AnswerOf<'listQueues'>;
+  partners: AnswerOf<'listPartners'>;
+  certificates: AnswerOf<'listCertificates'>;
+  /** An error, where the mesh service does not answer. */
+  mesh?: AnswerOf<'getMesh'> | Error;
+}
+
+export interface Trouble {
+  tone: 'bad' | 'warn';
+  text: string;
+  /** The page that tells more. */
+  at?: string[];
+}
+
+export async function loadSituation({ tenants, site }: Caller): Promise<Situation> {
+  const [{ status }, presence, queues, partners, certificates, mesh] = await Promise.all([
+    call('info'),
+    call('getPresence', { limit: ROWS }),
+    call('listQueues', { limit: 1000 }),
+    tenants ? [] : call('listPartners'),
+    tenants ? [] : call('listCertificates'),
+    tenants || !site.hasMesh ? undefined : call('getMesh').catch((error: Error) => error),
+  ]);
+  // A sender's own copies wait for nobody.
+  return {
+    now: Date.parse(presence.at),
+    status,
+    presence,
+    queues: queues.filter(({ name }) => !name.startsWith('sent:')),
+    partners,
+    certificates,
+    mesh,
+  };
+}
+
+export function troublesOf({ now, status, queues, partners, certificates, mesh }: Situation): Trouble[] {
+  const troubles: Trouble[] = [];
+  const add = (tone: Trouble['tone'], text: string, at?: string[]) => troubles.push({ tone, text, at });
+  if (status === 2)
+    add(
+      'bad',
+      t(
+        'The site cannot serve. Check Postgres, NATS, the validator and the router.',
+        'Der Standort kann nicht arbeiten. Prüfen Sie Postgres, NATS, Validator und Router.',
+      ),
+    );
+  if (status === 1) add('warn', t('The site is still starting.', 'Der Standort startet noch.'));
+  for (const { oid } of partners.filter(({ up }) => !up))
+    add(
+      'bad',
+      t(
+        `The partner ${oid} does not answer. Run its connection check.`,
+        `Der Partner ${oid} antwortet nicht. Prüfen Sie die Verbindung.`,
+      ),
+      ['partners'],
+    );
+  if (mesh instanceof Error)
+    add(
+      'bad',
+      t(
+        'The mesh service does not answer. Check that it runs.',
+        'Der Mesh-Dienst antwortet nicht. Prüfen Sie, ob er läuft.',
+      ),
+    );
+  else if (mesh) {
+    for (const { site } of mesh.sites.filter(({ isReachable }) => !isReachable))
+      add(
+        'bad',
+        t(
+          `No way leads to the site ${site}. Messages for it wait.`,
+          `Kein Weg führt zum Standort ${site}. Nachrichten dorthin warten.`,
+        ),
+      );
+    for (const { site } of mesh.links.filter(({ isUp }) => !isUp))
+      add('warn', t(`The link to ${site} is down.`, `Die Strecke zu ${site} ist unterbrochen.`));
+    for (const warning of mesh.warnings) add('warn', warning);
+  }
+  const stuck = queues.filter(({ oldestAcceptedAt }) => now - Date.parse(oldestAcceptedAt) > STUCK_AFTER_MS);
+  for (const { name, waiting, oldestAcceptedAt } of stuck.slice(0, 3)) {
+    const [who, age] = [name.replace(/^\w+:/, ''), duration(now - Date.parse(oldestAcceptedAt))];
+    add(
+      'bad',
+      t(
+        `${count(waiting)} waiting for ${who}; the first for ${age}.`,
+        `${count(waiting)} wartend für ${who}; die erste schon ${age}.`,
+      ),
+      ['queues', name],
+    );
+  }
+  if (stuck.length > 3) add('bad', t('Further queues are stuck.', 'Weitere Warteschlangen hängen.'), ['queues']);
+  // One certificate can have several uses.
+  for (const { subject, expiresAt } of new Map(
+    certificates.map((one) => [one.subject + one.expiresAt, one]),
+  ).values()) {
+    const left = Date.parse(expiresAt) - now;
+    if (left <= 0)
+      add(
+        'bad',
+        t(
+          `The certificate ${subject} has expired. Renew it.`,
+          `Das Zertifikat ${subject} ist abgelaufen. Erneuern Sie es.`,
+        ),
+      );
+    else if (left < EXPIRY_WARNING_MS)
+      add(
+        'warn',
+        t(
+          `The certificate ${subject} has ${duration(left)} left. Renew it.`,
+          `Das Zertifikat ${subject} gilt noch ${duration(left)}. Erneuern Sie es.`,
+        ),
+      );
+  }
+  return troubles.sort((a, b) => a.tone.localeCompare(b.tone));
+}

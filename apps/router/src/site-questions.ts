@@ -1,0 +1,70 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Bus, type Calls } from '@meldeweg/bus';
+import { derivedId, signEnvelope, toPosting, type SendRequest } from '@meldeweg/protocol';
+import type { PlatformData } from '@meldeweg/schemas';
+import { Settings, SiteKeys } from '@meldeweg/service';
+import { Database, endOne, enqueue } from '@meldeweg/store';
+import { Injectable } from '@nestjs/common';
+import { Reading } from './reading';
+
+const DEADLINE_SECONDS = 10;
+const LOOK_EVERY_MS = 40;
+
+type Answer = PlatformData<'answer'> & Partial<PlatformData<'error'>>;
+
+/** The site asks as any endpoint would, by message, and the answer comes to a mailbox of its own OID. */
+@Injectable()
+export class SiteQuestions {
+  constructor(
+    private readonly db: Database,
+    private readonly bus: Bus,
+    private readonly keys: SiteKeys,
+    private readonly settings: Settings,
+    private readonly reading: Reading,
+  ) {}
+
+  async ask({ to, type, question }: Calls['router.ask']['request']): Promise<Calls['router.ask']['reply']> {
+    const [appId = '', schemaId = ''] = type.split('/');
+    const payload = {
+      appId,
+      appVersion: '1.0',
+      schemaId,
+      contentType: 'application/json' as const,
+      data: JSON.stringify(question),
+    };
+    const messageId = randomUUID();
+    const request: SendRequest = {
+      source: this.settings.site.node.oid,
+      destinations: [to],
+      messageId,
+      timeout: DEADLINE_SECONDS,
+      payload,
+    };
+    const [key] = (await this.keys.signingKeys())();
+    await enqueue(this.db, [toPosting({ ...request, signature: await signEnvelope(request, key, 'plain') })]);
+    this.bus.announceFilled([to]);
+
+    const deadline = performance.now() + DEADLINE_SECONDS * 1000;
+    const pieces: Buffer[] = [];
+    for (;;) {
+      const answer = await this.take(to, derivedId(messageId, 'answer', pieces.length), deadline);
+      if (!answer) return { code: 'unavailable', reason: `${to} has not answered within ${DEADLINE_SECONDS} s` };
+      if (answer.code) return { code: answer.code, reason: answer.reason ?? answer.code };
+      if (answer.parts === undefined) return { result: answer.result };
+      if (pieces.push(Buffer.from(answer.base64 ?? '', 'base64')) >= answer.parts)
+        return { result: JSON.parse(Buffer.concat(pieces).toString()) };
+    }
+  }
+
+  private async take(source: string, messageId: string, deadline: number): Promise<Answer | undefined> {
+    const key = { mailbox: this.settings.site.node.oid, source, messageId };
+    for (; performance.now() < deadline; await sleep(LOOK_EVERY_MS)) {
+      const [message] = await this.reading.pick(key);
+      if (!message) continue;
+      await endOne(this.db, key, key.mailbox);
+      return JSON.parse(message.payload) as Answer;
+    }
+    return undefined;
+  }
+}
