@@ -32,6 +32,7 @@ module.exports = {
   globalSetup: './test/support/global-setup.js',
   globalTeardown: './test/support/global-teardown.js',
   setupFilesAfterEnv: ['./test/support/after-env.ts'],
+  testSequencer: './test/support/sequencer.js',
   testTimeout: 120_000,
   maxWorkers: 2,
 };

@@ -40,6 +40,7 @@ describeWithChromium('the console', () => {
         tenants: [{ oid: TENANT, name: 'Kreis Düren' }],
         accounts: [
           ...ADMINS,
+          account('juelich', [OWN]),
           { ...account('dueren', [TENANT], 'tenant-admin'), sso: { claim: 'groups', value: 'dueren' } },
         ],
         sso: { issuer: provider.issuer, audience: AUDIENCE, ca: provider.ca },
@@ -140,6 +141,11 @@ describeWithChromium('the console', () => {
     expect(
       (await boss.must('GET', '/groups/1.2.9.100')).members.map(({ oid, read }) => `${oid} ${read}`).sort(),
     ).toEqual([`${A} false`, `${B} true`, `${OWN} true`]);
+    await person.press('Change');
+    await boss.must('PUT', '/groups/1.2.9.100', { name: 'Lage', members: [{ oid: SHY }] });
+    await person.press('Save');
+    await person.sees('Somebody has changed this meanwhile');
+    await person.press('Cancel');
 
     await person.follow('Rights');
     await person.press('Add a role');
@@ -189,16 +195,18 @@ describeWithChromium('the console', () => {
     await person.sees('without a key: 771020A');
     await person.press('Add a unit', person.card('Phones'));
     await person.answer({ Name: 'LZ1', Members: 'melder@example.org' });
-    await person.sees('without a device: melder@example.org');
+    await person.sees('without a usable device: melder@example.org');
 
     const device = new Device(`${/Push relay: (\S+)/.exec(site.process.stdout)[1]}/v1`, { connect });
     await device.register({ email: 'melder@example.org', name: MARKUP }, deviceKey());
     await device.post('/confirmation', { token: (await mail.mailTo('melder@example.org')).token, isConfirmed: true });
     await until('the sealer knows it', async () => (await boss.must('GET', '/sealer/devices')).devices.length > 0);
     await page.reload();
+    await person.sees('without a usable device');
     await person.press('Accept');
     await person.answer({ 'The code, as its owner reads it from the device': device.code });
     await person.sees('accepted', person.row(MARKUP));
+    await person.sees('ready', person.card('Phones'));
     await person.expectNoBarriers('alerting');
     await person.press('Remove', person.row(MARKUP));
     await person.answer({}, 'Remove');
@@ -241,6 +249,13 @@ describeWithChromium('the console', () => {
       seen.push(await person.text());
     }
     expect(seen.join()).not.toMatch(/1\.2\.8|1\.2\.9\.[1-59]|Partners|Certificates/);
+
+    const { messageId } = await (await site.login('juelich', { connect })).send(envelope(OWN, '1.2.8.1'));
+    await site.sql(`UPDATE message SET accepted_at = now() - interval '5 minutes' WHERE message_id = $1`, [messageId]);
+    await person.follow('Overview');
+    await person.follow('1 waiting for 1.2.8; the first for 5 minutes.');
+    await person.sees(messageId);
+    expect(await page.getByRole('row').count()).toBe(2);
 
     const { url, username, secret, oid, signingKey } = JSON.parse(
       readFileSync(await person.addParticipant('ELS Düren'), 'utf8'),

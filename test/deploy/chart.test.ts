@@ -219,6 +219,7 @@ describeWith(
     expect(releases.reencrypt.get('Ingress', 'client').spec.rules[0].http.paths.map(({ path }) => path)).toEqual([
       '/ucrm/client',
       '/vidal',
+      '/docs',
     ]);
   });
 

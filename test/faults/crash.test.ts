@@ -25,7 +25,7 @@ async function restart() {
 }
 
 function startTraffic() {
-  const traffic = new Traffic(Traffic.localPairs(8), () => api);
+  const traffic = new Traffic(Traffic.localPairs(8), () => api, { pauseMs: 20 });
   atEnd(() => traffic.stop());
   return traffic;
 }

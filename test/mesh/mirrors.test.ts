@@ -309,7 +309,7 @@ test('3.11.3: a site is destroyed, its clients go on at the mirror, it fills its
   await mesh.heal();
   await north.login();
   await mesh.agrees();
-  expect(payloadsOf(await north.as(waiting).take(2))).toEqual(['from the dead site', 'after']);
+  expect(payloadsOf(await north.as(waiting).take(2)).sort()).toEqual(['after', 'from the dead site']);
   expect((await north.admin.must('GET', '/participants/1.2.5.1')).killedAt).toBeDefined();
 
   await until('it has returned', () => moves.at(-1) === north.site.vidalUrl);

@@ -49,7 +49,7 @@ test('every site reaches every other over mTLS, in order and with a receipt each
   const pairs = OIDS.flatMap((from, f) =>
     OIDS.flatMap((to, t) => (f === t ? [] : [[`${from}.${t + 1}`, `${to}.${f + 4}`]])),
   );
-  const traffic = new Traffic(pairs, apiOf);
+  const traffic = new Traffic(pairs, apiOf, { pauseMs: 20 });
   atEnd(() => traffic.stop());
   await traffic.flows(150);
   await sites['1.2.8'].process.stop('SIGKILL');

@@ -8,6 +8,8 @@ const { Script } = require('node:vm');
 
 // As main.ts does. Code is only taken under the flags that it was made under.
 v8.setFlagsFromString('--wasm-tiering-budget=100000000');
+// They live too briefly for optimising to pay.
+v8.setFlagsFromString('--no-opt --no-parallel-scavenge --no-flush-bytecode');
 const file = process.env.TEST_CODE_CACHE;
 const isFilling = !existsSync(file);
 const { code, paths } = isFilling ? { code: new Map(), paths: new Map() } : v8.deserialize(readFileSync(file));

@@ -98,6 +98,28 @@ test('Meldeweg meets every MUST and all advice on both APIs, and nothing is left
   expect(await site.sql('SELECT FROM message WHERE mailbox IN ($1, $2)', [FROM, TO])).toEqual([]);
 }, 400_000);
 
+test('where it cannot be called as a partner, it skips what depends on that, and fails nothing', async () => {
+  const partner = '--partner 1.2.6 --p2p-secret-file partner --p2p-cert partner.pem --p2p-key partner.key'.split(' ');
+  const run = await check(
+    site.url,
+    '--yes',
+    '--quick',
+    '--format',
+    'json',
+    '--section',
+    '4.4',
+    '--p2p-url',
+    site.p2pUrl,
+    '--p2p-username',
+    'ucrm 1.2.8',
+    ...partner,
+  );
+  expect([run.code, withOutcome(run, 'skipped')[0]]).toEqual([
+    0,
+    expect.stringMatching(/takes a message .* it needs --listen/),
+  ]);
+});
+
 test('each planted fault fails its section, and what is only advice fails nothing', async () => {
   const url = await faulty(async ({ path, text }, forward) => {
     if (path.endsWith('/token') && text) return { status: 404 };

@@ -15,6 +15,7 @@ export interface Situation {
   queues: AnswerOf<'listQueues'>;
   partners: AnswerOf<'listPartners'>;
   certificates: AnswerOf<'listCertificates'>;
+  outbox?: AnswerOf<'getOutbox'>;
   /** An error, where the mesh service does not answer. */
   mesh?: AnswerOf<'getMesh'> | Error;
 }
@@ -27,27 +28,19 @@ export interface Trouble {
 }
 
 export async function loadSituation({ tenants, site }: Caller): Promise<Situation> {
-  const [{ status }, presence, queues, partners, certificates, mesh] = await Promise.all([
+  const [{ status }, presence, queues, partners, certificates, outbox, mesh] = await Promise.all([
     call('info'),
     call('getPresence', { limit: ROWS }),
-    call('listQueues', { limit: 1000 }),
+    call('listQueues', { limit: 100, copies: false }),
     tenants ? [] : call('listPartners'),
     tenants ? [] : call('listCertificates'),
+    tenants ? undefined : call('getOutbox'),
     tenants || !site.hasMesh ? undefined : call('getMesh').catch((error: Error) => error),
   ]);
-  // A sender's own copies wait for nobody.
-  return {
-    now: Date.parse(presence.at),
-    status,
-    presence,
-    queues: queues.filter(({ name }) => !name.startsWith('sent:')),
-    partners,
-    certificates,
-    mesh,
-  };
+  return { now: Date.parse(presence.at), status, presence, queues, partners, certificates, outbox, mesh };
 }
 
-export function troublesOf({ now, status, queues, partners, certificates, mesh }: Situation): Trouble[] {
+export function troublesOf({ now, status, queues, partners, certificates, outbox, mesh }: Situation): Trouble[] {
   const troubles: Trouble[] = [];
   const add = (tone: Trouble['tone'], text: string, at?: string[]) => troubles.push({ tone, text, at });
   if (status === 2)
@@ -59,6 +52,14 @@ export function troublesOf({ now, status, queues, partners, certificates, mesh }
       ),
     );
   if (status === 1) add('warn', t('The site is still starting.', 'Der Standort startet noch.'));
+  if (outbox && outbox.oldestSeconds * 1000 > STUCK_AFTER_MS)
+    add(
+      'bad',
+      t(
+        'Receipts are not going out. Check that the delivery service runs.',
+        'Quittungen gehen nicht hinaus. Prüfen Sie, ob der Dienst delivery läuft.',
+      ),
+    );
   for (const { oid } of partners.filter(({ up }) => !up))
     add(
       'bad',

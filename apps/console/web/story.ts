@@ -78,7 +78,12 @@ function refusal(code: number | undefined, via: string | undefined): string {
 }
 
 /** Why it has not been committed, by how far it has come. */
-function holdUp({ events, waiting }: Attempt): string {
+function holdUp({ events, waiting, node }: Attempt): string {
+  if (node)
+    return t(
+      `The node ${node} has not reported a commit. If the way to it is up, look this id up in its console.`,
+      `Der Knoten ${node} hat keine Bestätigung gemeldet. Steht der Weg dorthin, suchen Sie diese ID in seiner Konsole.`,
+    );
   const { via } = events.findLast((one) => one.event !== 'accepted' && one.via) ?? {};
   if (events.some(({ event }) => event === 'forwarded'))
     return t(
@@ -133,7 +138,13 @@ export function entriesOf(attempt: Attempt): Entry[] {
       at,
       tone: 'bad',
       what: via ? t(`Refused by ${via}`, `Von ${via} abgelehnt`) : t('Refused', 'Abgelehnt'),
-      why: refusal(code, via),
+      why:
+        !code && events.some((one) => one.event === 'forwarded')
+          ? t(
+              `${via} reports that it could not deliver it. The cause is in the receipt, if one was asked for.`,
+              `${via} meldet, dass sie nicht zustellbar war. Der Grund steht in der Quittung, falls eine verlangt war.`,
+            )
+          : refusal(code, via),
     };
   });
   if (!waiting) return past;

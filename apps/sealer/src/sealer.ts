@@ -13,7 +13,7 @@ import { derivedId, TRANSPORT_APP } from '@meldeweg/protocol';
 import { type Parcel, type PhoneUnit, PushEvents, type QuestionOf, sealerQuestions } from '@meldeweg/schemas';
 import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { type Change, Devices } from './devices';
-import { membersOf, reach } from './reach';
+import { getsAlarms, membersOf, reach } from './reach';
 
 const RENEW_EVERY_MS = 5 * 60_000;
 const HOUR_MS = 3_600_000;
@@ -51,9 +51,11 @@ export class Sealer implements OnModuleInit {
       answerers: {
         devices: async () => ({
           ownKey: fingerprintOf(this.runtime.keys.publicKey),
-          devices: [...(await devices.all()).values()].map(({ fingerprint, ...device }) => ({
+          devices: [...(await devices.all()).values()].map((device) => ({
             ...device,
-            key: fingerprint,
+            fingerprint: undefined,
+            key: device.fingerprint,
+            getsAlarms: getsAlarms(device, this.runtime.section),
           })),
         }),
         accept: ({ device, key }: Question<'accept'>) => devices.accept(device, key).then(() => ({})),

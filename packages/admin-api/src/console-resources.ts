@@ -28,3 +28,5 @@ const Delay = Nullable(Type.Number({ description: 'From acceptance until it was 
 export const TrafficStep = Section({ at: DateTime, delivered: Count, failed: Count, medianMs: Delay, p95Ms: Delay });
 
 export const CertificateView = Section({ use: Text, subject: Text, expiresAt: DateTime });
+
+export const OutboxView = Section({ tasks: Count, oldestSeconds: Count });

@@ -53,6 +53,7 @@ export const OPERATIONS = {
     parameters: Section({ from: Type.Optional(Type.String({ ...DateTime, pattern: '^2', description: 'An hour ago by default.' })),
       step: Type.Optional(Type.Integer({ minimum: 10, maximum: 3600, description: 'Seconds; 60 by default.' })) }),
     answer: Type.Array(view.TrafficStep) },
+  getOutbox: { method: 'GET', path: '/outbox', summary: 'Count the receipts and other messages that the site still owes', answer: view.OutboxView },
   listCertificates: { method: 'GET', path: '/certificates', summary: "List the site's own certificates and authorities, the first to expire first",
     answer: Type.Array(view.CertificateView) },
 
@@ -145,7 +146,8 @@ export const OPERATIONS = {
     parameters: Section({ purpose: Choice(['token', 'signing', 'body', 'site']) }), body: resource.KeyRotation, answer: resource.KeysView },
 
   listQueues: { forTenants, method: 'GET', path: '/queues', summary: 'List the mailboxes and buffers that hold anything, longest wait first',
-    parameters: Section({ limit }), answer: Type.Array(resource.QueueView) },
+    parameters: Section({ limit, copies: Type.Optional(Type.Boolean({ description: "With senders' own copies; true by default." })) }),
+    answer: Type.Array(resource.QueueView) },
   getQueue: { forTenants, method: 'GET', path: '/queues/{name}', summary: 'List the first messages of a queue, without their bodies',
     parameters: Section({ name: Type.String({ pattern: '^(partner:|sent:|mesh:)?[0-9.]+$' }), limit }), answer: Type.Array(resource.QueuedMessageView) },
   getStory: { forTenants, method: 'GET', path: '/messages/{messageId}', summary: 'Tell what became of a message, for each attempt',

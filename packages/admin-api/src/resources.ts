@@ -111,6 +111,9 @@ export const QueuedMessageView = Section({
 
 export const AttemptView = Section({
   ...metadata,
+  node: Type.Optional(
+    Type.String({ description: 'The other node of the mesh that it goes to, which has the rest of its way.' }),
+  ),
   events: Type.Array(
     Section({
       at: DateTime,

@@ -47,7 +47,12 @@ export class Mailbox {
   ) {}
 
   async receive(more: object = {}): Promise<ReceivedEnvelope[]> {
-    const answer = await this.wire.call('/messaging/receive', { destinations: [this.oid], maxDelay: 0, ...more });
+    const answer = await this.wire.call('/messaging/receive', {
+      destinations: [this.oid],
+      maxDelay: 0,
+      maxMessages: 100,
+      ...more,
+    });
     const messages = answer.status === 204 ? [] : bodyOf(answer, API.receive).messages;
     const foreign = messages.find((message) => !this.isOwn(message));
     if (foreign)

@@ -16,8 +16,8 @@ export const registryChecks: Check<Door>[] = [
           `${oid} is missing`,
         );
       demand(
-        all.some(({ type }) => type === 'ucrm'),
-        'no entry has the type ucrm',
+        all.some(({ id, type }) => type !== 'client' && id !== bench.sender.oid && id !== bench.recipient.oid),
+        'no entry is that of a UCRM',
       );
     },
   },
@@ -49,7 +49,7 @@ function forbidden(what: string, request: (door: Door, oid: string) => [string, 
     ...{ section: '4.5.1.11', title: `refuses ${what} another account's OID with 478` },
     run: async (door) => {
       const { recipient } = door.bench;
-      given(recipient.wire !== door.wire, 'a second account, for the recipient');
+      given(recipient.wire.login.username !== door.wire.login.username, 'a second account, for the recipient');
       demandRefusal(await door.wire.call(...request(door, recipient.oid)), 400, 478);
     },
   };

@@ -1,14 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { UCRI_OPERATIONS } from '@meldeweg/protocol';
 import { messageOf, SetupError } from '@meldeweg/service';
 import { type Bench, ForeignMessage } from './bench';
 import { type Check, type Result, Unmet, Untried } from './check';
 import { registryChecks, sendingChecks } from './client-checks';
 import { accessChecks, type Door, errorForm, refusalChecks } from './common-checks';
 import { deliveryChecks } from './delivery-checks';
-import { p2pChecks, type PartnerDoor } from './p2p-checks';
+import { fromPartner, p2pChecks, type PartnerDoor } from './p2p-checks';
 import type { Partner } from './partner';
-import { bodyOf, type Wire } from './wire';
+import type { Wire } from './wire';
 
 const CLIENT_CHECKS = [
   ...accessChecks('client', '4.3'),
@@ -18,7 +17,7 @@ const CLIENT_CHECKS = [
   ...deliveryChecks,
   errorForm,
 ];
-const P2P_CHECKS = [...accessChecks('p2p', '4.4'), ...p2pChecks, ...refusalChecks(480), errorForm];
+const P2P_CHECKS = [...accessChecks('p2p', '4.4'), ...p2pChecks, ...refusalChecks(480).map(fromPartner), errorForm];
 
 export interface Trial {
   bench: Bench;
@@ -42,7 +41,7 @@ export async function prepare({ bench, p2p, waitSeconds }: Trial): Promise<void>
           .tryLogin()
           .catch(async (error: Error) => ((await mayWait()) ? undefined : Promise.reject(error))))
       );
-      wire.token = bodyOf(answer, UCRI_OPERATIONS.client.token).token;
+      await wire.logIn(answer);
     }
     while (
       ((await bench.wire.call('/info')).json as { status?: number } | undefined)?.status === 1 &&
@@ -76,10 +75,9 @@ export async function* run(trial: Trial): AsyncGenerator<Result> {
         await check.run(door);
       } catch (error) {
         if (!(error instanceof Unmet || error instanceof Untried || error instanceof ForeignMessage)) throw error;
-        if (error instanceof ForeignMessage) stop = 'the check has been broken off';
-        const isAdvice = check.isAdvice && error instanceof Unmet;
+        if (error instanceof ForeignMessage) stop = `the check has been broken off: ${error.message}`;
         verdict = {
-          outcome: error instanceof Untried ? 'skipped' : isAdvice ? 'advice' : 'failed',
+          outcome: !(error instanceof Unmet) ? 'skipped' : check.isAdvice ? 'advice' : 'failed',
           detail: error.message,
         };
       }
@@ -103,5 +101,6 @@ export async function* run(trial: Trial): AsyncGenerator<Result> {
       ...change,
     });
   yield* tryAll<PartnerDoor>('p2p', P2P_CHECKS, p2p && { bench, ...p2p, envelope });
-  if (!stop) await empty().catch(() => undefined);
+  if (stop) throw new SetupError(stop);
+  await empty().catch(() => undefined);
 }

@@ -1,12 +1,13 @@
 // Plain HTTP, without the client library, whose leniency and retries would hide what a UCRM does.
 import type { TlsOptions } from '@meldeweg/client';
-import { type ErrorBody, parseJson, UcriErrorBody } from '@meldeweg/protocol';
+import { type ErrorBody, parseJson, UCRI_OPERATIONS, UcriErrorBody } from '@meldeweg/protocol';
 import { messageOf } from '@meldeweg/service';
 import type { Static, TSchema } from '@sinclair/typebox';
 import { Agent, request } from 'undici';
 import { demand, demandShape, Unmet } from './check';
 
 const TIMEOUT_MS = 45_000;
+const RENEW_AFTER_MS = 20_000;
 const MAX_ANSWER_BYTES = 64 * 1024 * 1024;
 
 export interface Login {
@@ -31,6 +32,7 @@ export class Wire {
   token = '';
   /** Every answer that was no success. */
   readonly errors: Answer[] = [];
+  private loggedInAt = -Infinity;
   private readonly agent: Agent;
 
   constructor(readonly login: Login) {
@@ -39,6 +41,7 @@ export class Wire {
 
   /** A POST if it has a body, which goes as it is if it is a text. A header that is `undefined` is left out. */
   async call(path: string, body?: object | string, headers: Record<string, string | undefined> = {}): Promise<Answer> {
+    if (!('authorization' in headers)) await this.logIn();
     const [method, start] = [body === undefined ? 'GET' : 'POST', performance.now()] as const;
     const to = `${method} ${path}`;
     try {
@@ -63,6 +66,13 @@ export class Wire {
     } catch (error) {
       throw new Unmet(`${to} got no answer: ${messageOf(error)}`);
     }
+  }
+
+  /** The standard sets no lifetime for a token, so it is renewed often. */
+  async logIn(answer?: Answer): Promise<void> {
+    if (!answer && performance.now() - this.loggedInAt < RENEW_AFTER_MS) return;
+    this.token = bodyOf(answer ?? (await this.tryLogin()), UCRI_OPERATIONS.client.token).token;
+    this.loggedInAt = performance.now();
   }
 
   tryLogin(secret = this.login.secret): Promise<Answer> {

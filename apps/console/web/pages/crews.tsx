@@ -1,99 +1,10 @@
 import type { AnswerOf } from '@meldeweg/admin-api';
-import type { ComponentChildren } from 'preact';
-import { call, type Caller, Failure } from '../api';
-import { Change, Field, type Filled, Removal } from '../parts/forms';
+import { call, type Caller } from '../api';
+import { Change, Field, Removal } from '../parts/forms';
 import { Card, Heading, State, Table } from '../parts/layout';
 import { Loaded, useLoading } from '../parts/loading';
-import { count, t } from '../words';
-
-interface Unit {
-  name: string;
-  from?: string[];
-}
-
-interface UnitsProps<Own> {
-  units: Own[];
-  /** The field for its pagers or members, which is named `list`. */
-  field: { label: string; hint: string };
-  listOf(this: void, unit: Own): string[];
-  /** What keeps one of those from getting an alarm's text. */
-  lack: { words: string; has(this: void, one: string, unit: Own): boolean };
-  put(this: void, unit: Unit, list: string[], before?: Own): Promise<unknown>;
-  remove(this: void, name: string): Promise<unknown>;
-}
-
-function Units<Own extends Unit>({ units, field, listOf, lack, put, remove }: UnitsProps<Own>) {
-  const fields = (unit?: Own) => (
-    <>
-      <Field name="list" {...field} value={unit && listOf(unit).join('\n')} rows={5} required />
-      <Field
-        name="from"
-        label={t('May be alerted by', 'Alarmieren dürfen')}
-        value={unit?.from?.join(' ')}
-        hint={t('OIDs or wildcards. Empty is everybody.', 'OIDs oder Muster. Leer sind alle.')}
-      />
-    </>
-  );
-  const save = (name: string, { list }: Filled, before?: Own) =>
-    put({ name, from: list('from').length > 0 ? list('from') : undefined }, list('list'), before);
-  const add = (filled: Filled) => {
-    if (units.some(({ name }) => name === filled.text('name')))
-      throw new Failure(
-        409,
-        t('This unit exists. Change it in the list.', 'Diese Einheit gibt es schon. Ändern Sie sie in der Liste.'),
-      );
-    return save(filled.text('name'), filled);
-  };
-  const standing = (unit: Own): ComponentChildren => {
-    const lacking = listOf(unit).filter((one) => lack.has(one, unit));
-    const named = `${lacking.slice(0, 10).join(', ')}${lacking.length > 10 ? ' …' : ''}`;
-    return lacking.length > 0 ? (
-      <State tone="warn">{`${lack.words}: ${named}`}</State>
-    ) : (
-      <State tone="good">{t('ready', 'bereit')}</State>
-    );
-  };
-  return (
-    <>
-      <Table
-        rows={units}
-        empty={t(
-          'There is no unit yet, so nobody can be alerted. Add one.',
-          'Es gibt noch keine Einheit, niemand kann alarmiert werden. Legen Sie eine an.',
-        )}
-        columns={[
-          [t('Unit', 'Einheit'), ({ name }) => name],
-          [field.label, (unit) => count(listOf(unit).length)],
-          [t('State', 'Zustand'), standing],
-          [
-            '',
-            (unit) => [
-              <Change
-                label={t('Change', 'Ändern')}
-                title={unit.name}
-                action={(filled) => save(unit.name, filled, unit)}
-              >
-                {fields(unit)}
-              </Change>,
-              <Removal name={unit.name} action={() => remove(unit.name)}>
-                {t(
-                  'Alarms for this unit no longer reach anybody on this way.',
-                  'Alarme für diese Einheit erreichen auf diesem Weg niemanden mehr.',
-                )}
-              </Removal>,
-            ],
-          ],
-        ]}
-      />
-      <p class="row">
-        <Change label={t('Add a unit', 'Einheit anlegen')} action={add}>
-          <Field name="name" label="Name" required />
-          {fields()}
-        </Change>
-      </p>
-    </>
-  );
-}
+import { t } from '../words';
+import { Units } from './units';
 
 function Pagers() {
   const state = useLoading(() => Promise.all([call('listPagerUnits'), call('listPagerKeys')]));
@@ -119,9 +30,11 @@ function Pagers() {
               }}
               put={({ name, from }, list, before) => {
                 const pagers = list.map((pager) => pager.toUpperCase().replace(/^0+(?=\d)/, ''));
-                return call('putPagerUnit', { name }, { from, pagers, fastText: before?.fastText }).then(state.reload);
+                return call('putPagerUnit', { name }, { from, pagers, fastText: before?.fastText });
               }}
-              remove={(name) => call('deletePagerUnit', { name }).then(state.reload)}
+              remove={(name) => call('deletePagerUnit', { name })}
+              read={() => call('listPagerUnits')}
+              reload={state.reload}
             />
           );
         }}
@@ -195,7 +108,7 @@ function Phones() {
     <Card title={t('Phones', 'Telefone')}>
       <Loaded state={state}>
         {([{ units }, known]) => {
-          const equipped = new Set(known.devices.map(({ email }) => email));
+          const equipped = new Set(known.devices.filter(({ getsAlarms }) => getsAlarms).map(({ email }) => email));
           return (
             <>
               <Units
@@ -205,9 +118,14 @@ function Phones() {
                   hint: t('E-mail addresses, one to a line.', 'E-Mail-Adressen, eine je Zeile.'),
                 }}
                 listOf={({ members }) => members}
-                lack={{ words: t('without a device', 'ohne Gerät'), has: (email) => !equipped.has(email) }}
-                put={({ name, from }, members) => call('putPhoneUnit', { name }, { from, members }).then(state.reload)}
-                remove={(name) => call('deletePhoneUnit', { name }).then(state.reload)}
+                lack={{
+                  words: t('without a usable device', 'ohne nutzbares Gerät'),
+                  has: (email) => !equipped.has(email),
+                }}
+                put={({ name, from }, members) => call('putPhoneUnit', { name }, { from, members })}
+                remove={(name) => call('deletePhoneUnit', { name })}
+                read={() => call('listPhoneUnits')}
+                reload={state.reload}
               />
               <h3>{t('Devices', 'Geräte')}</h3>
               <Devices {...known} reload={state.reload} />

@@ -1,6 +1,6 @@
 import type { AnswerOf } from '@meldeweg/admin-api';
 import { call, Failure } from '../api';
-import { Change, Field, type Filled, OID_PATTERN, Removal, Tick } from '../parts/forms';
+import { Change, Field, type Filled, OID_PATTERN, Removal, requireUnchanged, Tick } from '../parts/forms';
 import { Card, Facts, go, Heading, OidLink, Table } from '../parts/layout';
 import { Loaded, useLoading } from '../parts/loading';
 import { moment, t } from '../words';
@@ -112,6 +112,10 @@ export function Groups() {
 
 export function Group({ oid }: { oid: string }) {
   const state = useLoading(() => call('getGroup', { oid }), oid);
+  const change = async (filled: Filled, shown: Entry) => {
+    requireUnchanged(shown, await call('getGroup', { oid }), state.reload);
+    await put(oid, filled, shown).then(state.reload);
+  };
   const yes = (is: boolean) => (is ? t('yes', 'ja') : t('no', 'nein'));
   return (
     <>
@@ -127,7 +131,7 @@ export function Group({ oid }: { oid: string }) {
               ]}
             />
             <div class="row">
-              <Change label={t('Change', 'Ändern')} action={(filled) => put(oid, filled, group).then(state.reload)}>
+              <Change label={t('Change', 'Ändern')} action={(filled) => change(filled, group)}>
                 <GroupFields group={group} />
               </Change>
               <Removal name={group.name} action={() => call('deleteGroup', { oid }).then(() => go('groups'))}>

@@ -10,10 +10,19 @@ import { FromFile } from './participant';
 
 function Explanation() {
   const [told, setTold] = useState<AnswerOf<'explain'> & { source: string; destination: string }>();
-  const explain = async ({ text, list, optional }: Filled) => {
+  const explain = async ({ text, optional }: Filled) => {
     const pair = { source: text('source'), destination: text('destination') };
     setTold(undefined);
-    setTold({ ...pair, ...(await call('explain', { ...pair, tags: list('tags'), type: optional('type') })) });
+    setTold({
+      ...pair,
+      ...(await call('explain', {
+        ...pair,
+        tags: text('tags')
+          .split(/\s*,\s*/)
+          .filter(Boolean),
+        type: optional('type'),
+      })),
+    });
   };
   const verdict = ({ allowed, source: a, destination: b }: NonNullable<typeof told>) =>
     allowed
@@ -26,7 +35,7 @@ function Explanation() {
           <Field name="source" label={t('A, the sender', 'A, der Absender')} pattern={OID_PATTERN} required />
           <Field name="destination" label={t('B, the recipient', 'B, der Empfänger')} pattern={OID_PATTERN} required />
           <Field name="type" label={t('Type (optional)', 'Typ (optional)')} />
-          <Field name="tags" label="Tags (optional)" />
+          <Field name="tags" label={t('Tags, with commas (optional)', 'Tags, mit Kommas (optional)')} />
         </div>
       </Form>
       <div role="status">

@@ -6,6 +6,18 @@ import { Fault } from './loading';
 /** Whether the account may change anything. If not, it is offered nothing that would. */
 export const MayChange = createContext(false);
 
+/** A save replaces the whole entry, so one that another has changed since it was shown must be looked at again. */
+export function requireUnchanged(shown: unknown, now: unknown, reload: () => void): void {
+  if (JSON.stringify(shown) === JSON.stringify(now)) return;
+  reload();
+  throw new Error(
+    t(
+      'Somebody has changed this meanwhile. Cancel, and open it again.',
+      'Jemand hat dies inzwischen geändert. Brechen Sie ab und öffnen Sie es erneut.',
+    ),
+  );
+}
+
 /** What has been filled in. */
 export class Filled {
   constructor(private readonly data: FormData) {}

@@ -67,9 +67,17 @@ export class Crews {
     target: Record<string, string>,
     body = {},
   ): Promise<void> {
-    await this.ask(by, service, name, { ...body, ...target });
-    const entry = { action: `${service}.${name}`, target: Object.values(target).join(), detail: {} };
-    await writeAudit(this.db, by, { ...entry, about: this.oidOf(by, service) });
+    const entry = {
+      action: `${service}.${name}`,
+      target: Object.values(target).join(),
+      about: this.oidOf(by, service),
+    };
+    await this.ask(by, service, name, { ...body, ...target }).catch(async (error: unknown) => {
+      // It may have been done, and only the answer be late.
+      if (!(error instanceof AdminError)) await writeAudit(this.db, by, { ...entry, detail: { outcome: 'unknown' } });
+      throw error;
+    });
+    await writeAudit(this.db, by, { ...entry, detail: {} });
   }
 
   private async ask(by: Administrator, service: Service, name: string, question = {}): Promise<object> {

@@ -12,6 +12,7 @@ import {
   readAudit,
   readTraffic,
   readUsage,
+  siteFigures,
   TRAFFIC_SPAN_SECONDS,
 } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
@@ -66,15 +67,21 @@ export class Reports {
     return readTraffic(this.db, start, step, by.tenants);
   }
 
+  async getOutbox() {
+    const { outbox, outboxSeconds } = await siteFigures(this.db);
+    return { tasks: outbox, oldestSeconds: Math.floor(outboxSeconds) };
+  }
+
   listCertificates() {
     return certificatesInUse(this.db);
   }
 
-  listQueues({ parameters: { limit = DEFAULT_LIMIT }, by }: Request<'listQueues'>) {
-    return listQueues(this.db, limit, by.tenants);
+  listQueues({ parameters: { limit = DEFAULT_LIMIT, copies = true }, by }: Request<'listQueues'>) {
+    return listQueues(this.db, limit, by.tenants, copies);
   }
 
   getQueue({ parameters: { name, limit = DEFAULT_LIMIT }, by }: Request<'getQueue'>) {
+    if (/^(partner|mesh):/.test(name)) return listQueue(this.db, name, limit, by.tenants);
     requireScope(by, name.replace(/^sent:/, ''));
     return listQueue(this.db, name, limit);
   }
@@ -146,6 +153,7 @@ function story(attempt: Attempt) {
     ack,
     bytes,
     sequenceId,
+    node: attempt.node ?? undefined,
     events: events.filter(Boolean),
     waiting: waiting ?? undefined,
   };

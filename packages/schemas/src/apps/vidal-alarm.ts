@@ -129,6 +129,7 @@ export const sealerQuestions = {
           ...Type.Omit(DeviceListing, ['key']).properties,
           /** The fingerprints of its key, and of the one that was last accepted. */
           ...{ key: Text, acceptedKey: OptionalText },
+          getsAlarms: Type.Boolean(),
         }),
       ),
     }),

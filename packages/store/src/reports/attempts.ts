@@ -47,7 +47,7 @@ export async function attemptsOf(db: Database, messageId: string, roots?: string
          UNION ALL
          SELECT s.message_id, message.* FROM shared_body s JOIN message ON shared_body = s.id WHERE s.message_id = ANY ($1)
        ) m LEFT JOIN lane ON lane.id = m.lane
-     ) attempt WHERE ${within('source', '$2')} OR ${within('coalesce(destination, mailbox)', '$2')}
+     ) attempt WHERE mailbox NOT LIKE 'sent:%' AND (${within('source', '$2')} OR ${within('coalesce(destination, mailbox)', '$2')})
      ORDER BY accepted_at DESC LIMIT 10000`,
     [[messageId, messageId.toLowerCase(), messageId.toUpperCase()], roots ?? null],
   );

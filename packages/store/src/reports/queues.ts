@@ -14,13 +14,27 @@ export interface QueueSummary {
   oldestAcceptedAt: Date;
 }
 
-/** The mailboxes and buffers that hold anything, longest wait first. */
-export function listQueues(db: Database, limit: number, roots?: string[]): Promise<QueueSummary[]> {
+/** A tenant's share of a buffer is looked for among this many at its head. */
+const SHARED_HEAD = `(SELECT * FROM message WHERE mailbox = b.oid ORDER BY sequence NULLS LAST, priority DESC, id LIMIT 10000)`;
+const IS_BUFFER = `(b.oid LIKE 'partner:%' OR b.oid LIKE 'mesh:%')`;
+
+/** The mailboxes and buffers that hold anything, longest wait first. With `roots`, of a buffer what was sent from within them. */
+export function listQueues(
+  db: Database,
+  limit: number,
+  roots: string[] | undefined,
+  withCopies: boolean,
+): Promise<QueueSummary[]> {
   return db.query<QueueSummary>(
     'list-queues',
     `SELECT oid AS name, waiting, waiting_bytes::float8 AS bytes, accepted_at AS "oldestAcceptedAt"
-     FROM ${FILLED_MAILBOXES} AND ${within(`replace(oid, 'sent:', '')`, '$2')} ORDER BY accepted_at LIMIT $1`,
-    [limit, roots ?? null],
+     FROM ${FILLED_MAILBOXES} AND ${within(`replace(oid, 'sent:', '')`, '$2')} AND ($3 OR oid NOT LIKE 'sent:%')
+     UNION ALL
+     SELECT b.oid, count(*)::integer, sum(octet_length(envelope) + shared_size)::float8, min(accepted_at)
+     FROM mailbox b CROSS JOIN LATERAL ${SHARED_HEAD} m
+     WHERE $2 IS NOT NULL AND b.waiting > 0 AND ${IS_BUFFER} AND ${within('source', '$2')} GROUP BY b.oid
+     ORDER BY 4 LIMIT $1`,
+    [limit, roots ?? null, withCopies],
   );
 }
 
@@ -36,15 +50,16 @@ export interface QueuedMessage {
   state: 'waiting' | 'handed out' | 'forwarded';
 }
 
-/** The first messages of a mailbox, without their bodies. */
-export function listQueue(db: Database, name: string, limit: number): Promise<QueuedMessage[]> {
+/** The first messages of a mailbox, without their bodies; with `senders`, those from within them. */
+export function listQueue(db: Database, name: string, limit: number, senders?: string[]): Promise<QueuedMessage[]> {
   return db.query<QueuedMessage>(
     'list-queue',
     `SELECT coalesce((SELECT s.message_id FROM shared_body s WHERE s.id = shared_body), message_id) AS "messageId", source,
             coalesce(destination, mailbox) AS destination, ack,
             octet_length(envelope) + shared_size AS bytes, sequence::float8 AS "sequenceId", accepted_at AS "acceptedAt", deadline,
             CASE WHEN passed_at IS NULL THEN 'waiting' WHEN destination IS NULL THEN 'handed out' ELSE 'forwarded' END AS state
-     FROM message WHERE mailbox = $1 ORDER BY sequence NULLS LAST, priority DESC, id LIMIT $2`,
-    [name, limit],
+     FROM (SELECT $1::text AS oid) b CROSS JOIN LATERAL ${SHARED_HEAD} m WHERE ${within('source', '$3')}
+     ORDER BY sequence NULLS LAST, priority DESC, id LIMIT $2`,
+    [name, limit, senders ?? null],
   );
 }
