@@ -97,7 +97,7 @@ export function Download({ access, caller: { clientApi } }: { access: Access; ca
         </p>
       )}
       <p>{t('To try it:', 'Zum Ausprobieren:')}</p>
-      <pre>npx meldeweg receive --profile {name}</pre>
+      <pre>meldeweg receive --profile {name}</pre>
     </>
   );
 }

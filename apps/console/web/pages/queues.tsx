@@ -12,7 +12,7 @@ function nameOf(queue: string): string {
   return (
     {
       partner: `Partner ${oid}`,
-      mesh: t(`Site ${oid}`, `Standort ${oid}`),
+      mesh: t(`Node ${oid}`, `Knoten ${oid}`),
       sent: t(`Copies of ${oid}`, `Kopien von ${oid}`),
     }[kind] ?? oid
   );
