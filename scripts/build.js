@@ -69,7 +69,7 @@ async function bundle() {
     target: 'node20',
     // As `require`: `import()` parses a CommonJS file twice more, and one of Prisma's has megabytes.
     supported: { 'dynamic-import': false },
-    keepNames: true,
+    // No `keepNames`: it redefines a property of each closure as that is made, which slows every request and swells every open poll.
     metafile: true,
     external: Object.keys(dependencies),
     plugins: [lazyIndexes],

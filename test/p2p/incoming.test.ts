@@ -216,8 +216,13 @@ describe("a partner's receipts", () => {
 describe('4.4.3.1: availability updates', () => {
   test("a partner's update sets the status, and reaches no client even when addressed to one", async () => {
     const room = freshRoom();
-    await p2p.send(await partner.says(UPDATE, SITE, { id: '1.2.8.2', status: 'offline' }));
-    await p2p.send(await partner.says(UPDATE, room, { id: '1.2.8.3', status: 'unknown' }));
+    const tell = async (to, id, status) => {
+      // Its listing says the same, or a fetch that an earlier test has caused would undo the update.
+      partner.entries.find((entry) => entry.id === id).status = status;
+      await p2p.send(await partner.says(UPDATE, to, { id, status }));
+    };
+    await tell(SITE, '1.2.8.2', 'offline');
+    await tell(room, '1.2.8.3', 'unknown');
     expect([await all.status('1.2.8.2'), await all.status('1.2.8.3'), await all.receive(room)]).toEqual([
       'offline',
       'unknown',

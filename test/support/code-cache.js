@@ -6,8 +6,8 @@ const { dirname } = require('node:path');
 const v8 = require('node:v8');
 const { Script } = require('node:vm');
 
-// As main.ts does. Code is only taken under the flags that it was made under.
-v8.setFlagsFromString('--wasm-tiering-budget=100000000');
+// As engine.ts does. Code is only taken under the flags that it was made under.
+v8.setFlagsFromString('--wasm-tiering-budget=100000000 --heap-growing-percent=60 --no-incremental-marking-task');
 // They live too briefly for optimising to pay.
 v8.setFlagsFromString('--no-opt --no-parallel-scavenge --no-flush-bytecode');
 const file = process.env.TEST_CODE_CACHE;

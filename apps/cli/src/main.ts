@@ -1,12 +1,11 @@
-import { setFlagsFromString } from 'node:v8';
 import { ClientError, RefusedError } from '@meldeweg/client';
 import { codeOf, messageOf, SetupError } from '@meldeweg/service';
+import { tuneEngine } from './engine';
 import { program } from './program';
 import { print, printable } from './terminal';
 
 async function main(): Promise<number> {
-  // With its default, V8 spends a second of each start on optimising WebAssembly of Prisma's that hardly runs again.
-  setFlagsFromString('--wasm-tiering-budget=100000000');
+  tuneEngine();
   // A reader that has gone fails the write that notices it; it must not end a running site.
   process.stdout.on('error', () => undefined);
   let json = false;

@@ -12,6 +12,7 @@ import type { Tasks } from '@meldeweg/store';
 /** A partner that is away for longer fetches the registry anyway. */
 const UPDATE_TIMEOUT_SECONDS = 300;
 
+const RECEIPT = { ...TRANSPORT_APP, schemaId: 'message_delivery_status' };
 const STATUS_MESSAGES = {
   200: undefined,
   502: 'The recipient or its UCRM refused the message.',
@@ -29,13 +30,7 @@ export function receipt(
     statusMessage: STATUS_MESSAGES[statusCode],
     cause: cause === undefined ? undefined : (JSON.parse(cause) as Receipt['cause']),
   };
-  return siteMessage(
-    site,
-    sender,
-    { ...TRANSPORT_APP, schemaId: 'message_delivery_status' },
-    data,
-    MAX_TIMEOUT_SECONDS,
-  );
+  return siteMessage(site, sender, RECEIPT, data, MAX_TIMEOUT_SECONDS);
 }
 
 export function availabilityUpdate(
@@ -71,7 +66,7 @@ export function outcome(
 function siteMessage(
   source: string,
   destination: string,
-  type: MessageType,
+  { appId, appVersion, schemaId }: MessageType,
   data: object,
   timeout: number,
 ): SendRequest {
@@ -80,6 +75,6 @@ function siteMessage(
     destinations: [destination],
     ack: 'NONE',
     timeout,
-    payload: { ...type, contentType: 'application/json', data: JSON.stringify(data) },
+    payload: { appId, appVersion, schemaId, contentType: 'application/json', data: JSON.stringify(data) },
   };
 }

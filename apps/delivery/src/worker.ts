@@ -95,9 +95,11 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
   private async receipt(ids: string[]): Promise<Draft[]> {
     const owed = await owedTasks(this.db, 'receipt', ids);
     return owed.map((task) => ({
-      ...task,
+      id: task.id,
+      partner: task.partner,
+      trace: task.trace,
       about: task.destination,
-      envelope: { ...receipt(this.settings.site.node.oid, task), messageId: task.messageId },
+      envelope: { messageId: task.messageId, ...receipt(this.settings.site.node.oid, task) },
       more: task.messageId === undefined ? undefined : MIRRORED_RECEIPT,
     }));
   }
@@ -141,16 +143,8 @@ export class Worker implements OnModuleInit, OnModuleDestroy {
   private async settle(drafts: Draft[], key: KeyObject): Promise<void> {
     const signed = drafts.map(async ({ id, partner, trace, about, envelope, more }) => {
       const form = partner === undefined ? undefined : this.directory.addresses.partner(partner)?.signatureForm;
-      return {
-        id,
-        posting: {
-          ...toPosting({ ...envelope, signature: await signEnvelope(envelope, key, form) }),
-          via: partner,
-          lane: `${envelope.source} ${about}`,
-          trace,
-          ...more,
-        },
-      };
+      const posting = toPosting({ signature: await signEnvelope(envelope, key, form), ...envelope });
+      return { id, posting: { via: partner, lane: `${envelope.source} ${about}`, trace, ...posting, ...more } };
     });
     const filled = await settleTasks(this.db, await Promise.all(signed));
     this.bus.announceFilled(filled);

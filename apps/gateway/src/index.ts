@@ -43,7 +43,7 @@ import { SiteInfo } from './site-info';
 import { Entries } from './vidal-api/entries';
 import { Mailboxes } from './vidal-api/mailboxes';
 import { Pings } from './vidal-api/pings';
-import { Posting } from './vidal-api/posting';
+import { VidalSending } from './vidal-api/sending';
 import { Sockets } from './vidal-api/sockets';
 import { VidalRoutes } from './vidal-api/vidal-routes';
 
@@ -59,7 +59,7 @@ const CONTROLLERS = {
 
 /** These add their routes themselves, from a table of operations. */
 const ROUTES = new Map<Api, Type[]>([
-  [VIDAL_API, [VidalRoutes, Sockets, Posting, Mailboxes, Pings, Entries]],
+  [VIDAL_API, [VidalRoutes, Sockets, VidalSending, Mailboxes, Pings, Entries]],
   [ADMIN_API, [AdminRoutes, ConsoleRoutes]],
 ]);
 

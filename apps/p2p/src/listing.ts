@@ -25,7 +25,7 @@ export function sift(partner: string, entries: unknown[], addresses: AddressBook
   const claimFault = (entry: Participant): string | undefined => {
     if (!isOid(entry.id)) return 'its id is not a plain OID of at most 255 characters';
     if (kept.has(entry.id)) return 'it is listed twice';
-    if (JSON.stringify(entry).length > MAX_ENTRY_BYTES) return 'it is larger than 64 KiB';
+    if (Buffer.byteLength(JSON.stringify(entry)) > MAX_ENTRY_BYTES) return 'it is larger than 64 KiB';
     const fault = addresses.claimFault(partner, entry.id);
     const holder = addresses.listedBy(entry.id);
     if (fault || holder === partner) return fault;

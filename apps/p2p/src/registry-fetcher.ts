@@ -67,8 +67,8 @@ export class RegistryFetcher {
     const { keys, keyChanges } = await storedKeys(db, partner);
     const changed = participants.filter(({ id, key }) => keys.has(id) && !isSameKey(keys.get(id), key));
 
-    const ageMs = Math.round(performance.now() - this.lastStart);
-    if (await storeListing(db, { partner, participants, rightful, keyChanges: changed.length, ageMs })) {
+    const listing = { partner, participants, rightful, keyChanges: changed.length, beganAt: this.lastStart };
+    if (await storeListing(db, listing)) {
       bus.announce('registry.changed', null);
     }
     for (const [index, { id }] of changed.slice(0, WARNINGS_PER_FETCH).entries()) {

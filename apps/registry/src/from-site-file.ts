@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { type Account, keyOfRule, type NamedRule, type Registry, type Tenant } from '@meldeweg/store';
-import { hashSecret, matchesHash, newSecret } from './password-hash';
+import { hashSecret, matchesHash, newSecret } from './secrets';
 
 export type AccountEntry = Pick<Account, 'username' | 'origin' | 'role' | 'oids' | 'limits' | 'terms'> & {
   secret?: string;

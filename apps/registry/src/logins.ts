@@ -4,7 +4,7 @@ import { Log, USERNAME_PATTERN } from '@meldeweg/service';
 import { type Account, Database, readAccount } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
-import { matchesHash } from './password-hash';
+import { matchesHash } from './secrets';
 import { Throttle } from './throttle';
 import { Turns } from './turns';
 

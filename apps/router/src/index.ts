@@ -1,5 +1,6 @@
 import { busService } from '@meldeweg/service';
 import { Module } from '@nestjs/common';
+import { Arrivals } from './arrivals';
 import { Distribution } from './distribution';
 import { Explanation } from './explanation';
 import { Intake } from './intake';
@@ -16,6 +17,7 @@ import { SiteQuestions } from './site-questions';
 @Module({
   controllers: [RouterController, PlatformController],
   providers: [
+    Arrivals,
     LateEntry,
     Intake,
     Distribution,

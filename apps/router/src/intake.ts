@@ -142,7 +142,7 @@ export class Intake {
     const { destination } = dispatch;
     const quota = this.directory.quotaFor(destination, this.settings.site.limits);
     const { partner: via, node } = this.directory.addresses.resolve(destination) ?? {};
-    return { ...dispatch, via, node, quota, priority: this.priorityOf(dispatch) };
+    return { via, node, quota, priority: this.priorityOf(dispatch), ...dispatch };
   }
 
   private async routeWithRecords(dispatch: Dispatch): Promise<RoutedPosting[]> {

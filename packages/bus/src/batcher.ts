@@ -36,10 +36,11 @@ export class Batcher<Item, Result> {
   private inFlight = 0;
   private held = false;
 
-  /** `run` answers each item at its position. */
+  /** `run` answers each item at its position. `restAfter` gives the milliseconds for which the next batch gathers. */
   constructor(
     private readonly run: (items: Item[]) => Promise<Result[]>,
     limits: Partial<BatchLimits> = {},
+    private readonly restAfter: (results: Result[], items: Item[]) => number = () => 0,
   ) {
     this.limits = { ...DEFAULT_LIMITS, ...limits };
   }
@@ -81,16 +82,20 @@ export class Batcher<Item, Result> {
       this.advance();
     };
     const patience = setTimeout(release, this.limits.patienceMs);
+    let restMs = 0;
     try {
-      const results = await this.run(batch.map(({ item }) => item));
+      const items = batch.map(({ item }) => item);
+      const results = await this.run(items);
       if (results.length !== batch.length) throw new Error(`${results.length} results for ${batch.length} items`);
       results.forEach((result, index) => batch[index]?.resolve(result));
+      restMs = this.restAfter(results, items);
     } catch (error) {
       for (const entry of batch) entry.reject(error);
     } finally {
       clearTimeout(patience);
       this.inFlight--;
-      release();
+      if (restMs > 0) setTimeout(release, restMs);
+      else release();
     }
   }
 }
@@ -102,8 +107,8 @@ export class BatcherBySize<Item, Result> {
   private readonly small: Batcher<Item, Result>;
   private readonly large: Batcher<Item, Result>;
 
-  constructor(run: (items: Item[]) => Promise<Result[]>) {
-    this.small = new Batcher(run);
+  constructor(run: (items: Item[]) => Promise<Result[]>, restAfter?: () => number) {
+    this.small = new Batcher(run, {}, restAfter);
     this.large = new Batcher(run, { inFlight: 2 });
   }
 

@@ -6,6 +6,8 @@ import { unwrap, wrap } from './parcels';
 
 const CALL_TIMEOUT_MS = 5000;
 const OIDS_PER_EVENT = 2000;
+/** It reads and changes no state, so a process that serves it gains nothing by asking over NATS. */
+const PURE_CALL = 'validator.check';
 
 /** Tells of a failure that has no caller to be thrown at. */
 export type Report = (what: string, error: unknown) => void;
@@ -27,6 +29,7 @@ export interface BusOptions {
 /** One site's corner of NATS. Subjects are fixed words and the site's OID: no caller's text gets into one. */
 export class Bus {
   private online = true;
+  private pure: ((request: unknown) => Promise<unknown>) | undefined;
   private readonly reconnectListeners = new Set<() => void>();
 
   private constructor(
@@ -80,6 +83,7 @@ export class Bus {
     request: Calls[Name]['request'],
     timeout = CALL_TIMEOUT_MS,
   ): Promise<Calls[Name]['reply']> {
+    if (name === PURE_CALL && this.pure) return this.pure(request);
     if (!this.connected) throw new UnavailableError('NATS cannot be reached');
     const service = name.slice(0, name.indexOf('.'));
     let answer: { reply?: Calls[Name]['reply'] };
@@ -96,6 +100,7 @@ export class Bus {
 
   /** Serves a call as one of any number of replicas. The function returned stops, after finishing what has begun. */
   answer(name: CallName, handle: (request: unknown) => Promise<unknown>): () => Promise<void> {
+    if (name === PURE_CALL) this.pure = handle;
     const running = new Set<Promise<void>>();
     const subscription = this.nats.subscribe(this.subject(name), {
       queue: 'replicas',

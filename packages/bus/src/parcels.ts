@@ -30,7 +30,8 @@ export function wrap(nats: NatsConnection, inboxes: string, value: unknown): { d
 
 export async function unwrap(nats: NatsConnection, message: Msg): Promise<unknown> {
   const pointer = message.headers?.get(PARTS_HEADER);
-  if (!pointer) return message.json();
+  const { buffer, byteOffset, length } = message.data;
+  if (!pointer) return JSON.parse(Buffer.from(buffer, byteOffset, length).toString());
   const [inbox = '', count] = pointer.split(' ');
   const parts: Uint8Array[] = [];
   while (parts.length < Number(count)) {

@@ -69,3 +69,21 @@ test('each item is run once, in order and within the limits, and gets its own re
     }),
   );
 });
+
+test('what comes during a rest goes in one batch after it', async () => {
+  jest.useFakeTimers();
+  const batches = [];
+  const batcher = new Batcher(
+    async (items) => (batches.push(items), items),
+    {},
+    ([first]) => (first === 1 ? 20 : 0),
+  );
+  for (const item of [1, 2, 3]) {
+    void batcher.add(item);
+    await jest.advanceTimersByTimeAsync(5);
+  }
+  expect(batches).toEqual([[1]]);
+  await jest.advanceTimersByTimeAsync(10);
+  expect(batches).toEqual([[1], [2, 3]]);
+  jest.useRealTimers();
+});

@@ -42,7 +42,10 @@ export async function openPort(
   const at = ['endpoints', name, 'listen'];
   const options = { requestTimeout: 60_000, keepAliveTimeout: 75_000, forceCloseConnections: 'idle' as const };
   const isSecure = Boolean(tls ?? cert);
-  const fastify = (isSecure ? Fastify({ ...options, https: {} }) : Fastify(options)) as FastifyInstance;
+  const server = { connectionsCheckingInterval: 2000 };
+  const fastify = (
+    isSecure ? Fastify({ ...options, https: server }) : Fastify({ ...options, http: server })
+  ) as FastifyInstance;
   const given =
     cert && key
       ? { cert: Secret.pem(document, [...at, 'cert'], cert), key: Secret.pem(document, [...at, 'key'], key) }

@@ -2,7 +2,7 @@ import { CAP_1_1, CAP_1_2 } from './cap/grammar';
 import { checkCapRules } from './cap/rules';
 import { HUBSANTE } from './emsi/hubsante';
 import { TSO_2_0 } from './emsi/tso';
-import { type Finding, Findings } from './findings';
+import { type Finding, Findings, firstError } from './findings';
 import type { Grammar } from './grammar';
 import { MAX_BYTES } from './limits';
 import { StructureCheck } from './structure';
@@ -43,16 +43,6 @@ export function readXml(
   const text = textOf(document, charset, findings);
   const { root, whole = false } = text === undefined ? {} : parseXml(text, findings);
   return text !== undefined && root && whole ? { text, root } : { fault: firstError(findings.list(text ?? '')) };
-}
-
-export function firstError(findings: Finding[]): string {
-  const { line, place, cause } = findings.find(({ severity }) => severity === 'error') ?? {};
-  return [line && `line ${line}`, place, cause].filter(Boolean).join(': ');
-}
-
-/** The `charset` parameter of a media type. */
-export function charsetOf(contentType: string): string | undefined {
-  return /;\s*charset\s*=\s*"?([^\s";]+)/i.exec(contentType)?.[1];
 }
 
 function textOf(document: Buffer | string, charset: string | undefined, findings: Findings): string | undefined {

@@ -77,3 +77,8 @@ function locator(text: string): (offset: number) => { line: number; column: numb
     return { line, column: offset - lineStart + 1 };
   };
 }
+
+export function firstError(findings: Finding[]): string {
+  const { line, place, cause } = findings.find(({ severity }) => severity === 'error') ?? {};
+  return [line && `line ${line}`, place, cause].filter(Boolean).join(': ');
+}

@@ -29,6 +29,7 @@ export {
   type CommitRequest,
   type Info,
   MAX_DELAY_SECONDS,
+  MAX_POLL_MESSAGES,
   P2P_API_PATH,
   readCommitRequest,
   readForwardedEnvelope,
@@ -51,7 +52,7 @@ export {
   signEnvelope,
   signedTextFault,
 } from './signature';
-export { generateSigningKey, readSigningKey } from './signing-key';
+export { generateSigningKey, readPrivateKey, readSigningKey } from './signing-key';
 export { asReceived, asSent, type PartnerReceipt, type Posting, toPosting } from './stored-envelope';
 export { UCRI_OPERATIONS, UcriErrorBody, ucriOpenApi } from './ucri-api';
 export * from './vidal';

@@ -11,6 +11,7 @@ export const API_VERSION = '2.0.0';
 export const CLIENT_API_PATH = '/ucrm/client/v0';
 export const P2P_API_PATH = '/ucrm/p2p/v0';
 export const MAX_DELAY_SECONDS = 30;
+export const MAX_POLL_MESSAGES = 1000;
 
 export const ReceiveRequest = Type.Object({
   destinations: Type.Array(Oid, { minItems: 1 }),

@@ -8,16 +8,19 @@ export async function generateSigningKey(): Promise<string> {
   return privateKey.export({ type: 'pkcs8', format: 'pem' }).toString();
 }
 
+/** Reads PEM or JWK text. `what` names the key in the error. */
+export function readPrivateKey(text: string, what: string): KeyObject {
+  try {
+    const isJwk = text.trimStart().startsWith('{');
+    return createPrivateKey(isJwk ? { key: JSON.parse(text) as JsonWebKey, format: 'jwk' } : text);
+  } catch {
+    throw new TypeError(`${what} is not an unencrypted private key in PEM or JWK form`);
+  }
+}
+
 /** Reads a private key from PEM or JWK text, and refuses one that cannot sign envelopes. */
 export function readSigningKey(text: string): KeyObject {
-  let key: KeyObject;
-  try {
-    key = text.trimStart().startsWith('{')
-      ? createPrivateKey({ key: JSON.parse(text) as JsonWebKey, format: 'jwk' })
-      : createPrivateKey(text);
-  } catch {
-    throw new TypeError('the signing key is not an unencrypted private key in PEM or JWK form');
-  }
+  const key = readPrivateKey(text, 'the signing key');
   const fault = key.asymmetricKeyType === 'rsa' ? keyFault(publicKeyOf(key)) : 'is not an RSA key';
   if (fault) throw new TypeError(`the signing key ${fault}`);
   return key;

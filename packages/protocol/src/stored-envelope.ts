@@ -1,6 +1,6 @@
 // A mailbox holds an envelope as JSON text without its addressing. The text is never parsed on its way out: the members
 // that differ between the sender's view and the recipient's are put in front of it.
-import { createHash, randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 
 import { type Ack, DEFAULT_TIMEOUT_SECONDS, Payload, SendRequest } from './envelope';
 import { editKeepingNumbers } from './json';
@@ -31,17 +31,20 @@ const ADDRESSING = { destinations: undefined, destination: undefined, sequenceId
 
 /** Fills in what is missing and nothing else. `text` is the JSON from which `request` was parsed, if there is any. */
 export function toPosting(request: SendRequest, text?: string): Posting {
-  const { source, destinations, ack = 'NONE', timeout = DEFAULT_TIMEOUT_SECONDS } = request;
+  const { source, destinations, description, tags, payload, signature } = request;
+  const { ack = 'NONE', timeout = DEFAULT_TIMEOUT_SECONDS } = request;
   const { messageId = randomUUID(), sentDate = new Date().toISOString() } = request;
-  const complete = (sent: object) => ({ ...sent, ...ADDRESSING, messageId, sentDate, timeout, ack });
   const isPlain = !hasUnknownMembers(request);
-  const envelope =
-    text !== undefined && !isPlain ? editKeepingNumbers(text, complete) : JSON.stringify(complete(request));
+  const complete = (sent: object) => ({ ...sent, ...ADDRESSING, messageId, sentDate, timeout, ack });
+  // Under Node 20, an object that starts with a spread and then gains members costs thirty times as much as this.
+  const envelope = isPlain
+    ? JSON.stringify({ source, description, tags, payload, signature, messageId, sentDate, timeout, ack })
+    : editKeepingNumbers(text ?? JSON.stringify(request), complete);
   return {
     source,
     destination: destinations[0],
     messageId,
-    digest: digestOf({ ...request, ack }, isPlain),
+    digest: digestOf(request, ack, isPlain),
     ack,
     timeout,
     envelope,
@@ -52,8 +55,8 @@ export function toPosting(request: SendRequest, text?: string): Posting {
  * Covers all that a resend must keep: not the order of members, the date or the timeout, and of the signature only its
  * length. Digests are stored, so this must not change.
  */
-function digestOf(request: SendRequest, isPlain: boolean): string {
-  const { destinations, ack, description, tags, signature, payload } = request;
+function digestOf(request: SendRequest, ack: Ack, isPlain: boolean): string {
+  const { destinations, description, tags, signature, payload } = request;
   const known = [
     destinations,
     ack,
@@ -68,11 +71,7 @@ function digestOf(request: SendRequest, isPlain: boolean): string {
   const unknown = isPlain
     ? ''
     : JSON.stringify([unknownMembers(request, SendRequest), unknownMembers(payload, Payload)], sorted);
-  return createHash('sha256')
-    .update(JSON.stringify([known, unknown]))
-    .update(payload.data)
-    .digest('base64')
-    .slice(0, 22);
+  return hash('sha256', JSON.stringify([known, unknown]) + payload.data, 'base64').slice(0, 22);
 }
 
 function sorted(_: string, value: unknown): unknown {

@@ -23,7 +23,7 @@ export interface Recorded {
   records?: string[];
 }
 
-export const UNRECORDED: Recorded = { postings: [] };
+const UNRECORDED: Recorded = { postings: [] };
 
 /** Writes the records that the site's `copies` ask for. They are stored in the transaction of their message. */
 export class Recorder {

@@ -142,14 +142,14 @@ export class RightsBook {
     const shared = { direction, subject, isOfTag: false };
     return [
       ...this.allRightsOf(owner).map((rights, index) => ({
-        ...shared,
         rule: `the endpoint ${owner}${index > 0 ? ', as a mirror set them,' : ''}`,
         holder: owner,
         patterns: rights[direction],
+        ...shared,
       })),
       ...this.tenantsOf(owner).flatMap(({ oid, rights }) => {
         const patterns = rights?.[direction];
-        return patterns ? { ...shared, rule: `the tenant ${oid}`, holder: oid, patterns } : [];
+        return patterns ? { rule: `the tenant ${oid}`, holder: oid, patterns, ...shared } : [];
       }),
     ];
   }

@@ -5,6 +5,55 @@ BEGIN
   RETURN moment - interval '7 days' * coalesce((SELECT max(priority) FROM message WHERE lane = lane_id), 0);
 END $$;
 
+-- The usual batch of `enqueue`, outside a mesh: all of it is local, fits, and is new. From three messages on, one INSERT
+-- costs less than one for each. Any other batch is left unstored, and the answer is false. The caller holds the mailboxes' locks.
+CREATE FUNCTION enqueue_usual(postings json, envelopes bytea, moment timestamptz) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+  is_usual boolean;
+  ids bigint[];
+  shares json;
+  share record;
+BEGIN
+  WITH posting AS (
+    SELECT *, size + coalesce(shared_size, 0) AS weight FROM json_to_recordset(postings) posting (
+      mailbox text, destination text, origin text, source text, id text, digest text, ack text, timeout float8,
+      start integer, size integer, account text, trace text, most integer, most_bytes bigint,
+      priority smallint, shared_body text, shared_size integer, records text[]
+    )
+  ), added AS (
+    SELECT mailbox, count(*), sum(weight) AS bytes, min(most) AS most, min(most_bytes) AS most_bytes,
+           bool_and(destination IS NULL) AS is_local
+    FROM posting GROUP BY mailbox
+  ), stored AS (
+    INSERT INTO message (mailbox, origin, source, message_id, digest, ack, trace, accepted_at, deadline, envelope, priority,
+                         shared_body, shared_size, records)
+    SELECT mailbox, origin, source, id, digest, ack, trace, moment, moment + timeout * interval '1 second',
+           substr(envelopes, start, size), coalesce(priority, 0), shared_body, weight - size, records
+    FROM posting WHERE NOT EXISTS (
+      SELECT FROM added WHERE NOT is_local
+        OR (SELECT waiting + count > most OR waiting_bytes + bytes > most_bytes FROM mailbox WHERE oid = added.mailbox)
+    )
+    ON CONFLICT (message_id, source) DO NOTHING
+    RETURNING id
+  ), verdict AS (
+    SELECT (SELECT count(*) FROM stored) = (SELECT count(*) FROM posting) AS is_whole
+  ), paid AS (
+    INSERT INTO usage_entry (account, sent, sent_bytes)
+    SELECT account, count(*), sum(weight) FROM posting WHERE account IS NOT NULL AND (SELECT is_whole FROM verdict)
+    GROUP BY account
+  )
+  SELECT is_whole, ARRAY(SELECT id FROM stored), (SELECT json_agg(added) FROM added) INTO is_usual, ids, shares FROM verdict;
+
+  IF NOT is_usual THEN
+    DELETE FROM message WHERE id = ANY (ids);
+    RETURN false;
+  END IF;
+  FOR share IN SELECT * FROM json_to_recordset(shares) added (mailbox text, count integer, bytes bigint) LOOP
+    UPDATE mailbox SET waiting = waiting + share.count, waiting_bytes = waiting_bytes + share.bytes WHERE oid = share.mailbox;
+  END LOOP;
+  RETURN true;
+END $$;
+
 -- Puts a batch into its mailboxes, in the order given. `postings` is a JSON list, to which a later release can add
 -- members. `envelopes` is all of them end to end, cut by `start` and `size`: one binary parameter is far cheaper to send
 -- than an array.
@@ -44,10 +93,13 @@ DECLARE
   paid integer[] := '{}';
 BEGIN
   PERFORM open_mailboxes(mailboxes);
+  moment := clock_timestamp();
+  IF NOT meshed AND json_array_length(postings) > 2 AND enqueue_usual(postings, envelopes, moment) THEN
+    RETURN;
+  END IF;
   SELECT array_agg(oid), array_agg(waiting), array_agg(waiting_bytes) INTO oids, counts, bytes
   FROM mailbox WHERE oid = ANY (mailboxes);
   SELECT jsonb_object_agg(oid, n) INTO places FROM unnest(oids) WITH ORDINALITY listed (oid, n);
-  moment := clock_timestamp();
   place := 0;
 
   -- `destination` is null but for an outgoing buffer; the limits are null where no quota applies.

@@ -24,6 +24,10 @@ DECLARE
   moment timestamptz;
   chosen record;
   taken integer;
+  ids bigint[];
+  boxes text[];
+  numbers bigint[];
+  fresh bigint[];
   batch_bytes bigint := 0;
 BEGIN
   -- Polls of empty or closed mailboxes take no lock and write nothing.
@@ -39,6 +43,10 @@ BEGIN
     SELECT p, array_agg(m) FROM unnest(polls, mailboxes) request (p, m) WHERE m = ANY (filled) GROUP BY p ORDER BY p
   LOOP
     taken := 0;
+    ids := '{}';
+    boxes := '{}';
+    numbers := '{}';
+    fresh := '{}';
     FOR chosen IN
       SELECT head.id, head.sequence, head.size, b.oid
       FROM mailbox b CROSS JOIN LATERAL (
@@ -61,18 +69,20 @@ BEGIN
       END IF;
       EXIT WHEN taken > 0 AND taken + chosen.size > answer_bytes;
       taken := taken + chosen.size;
-      destination := chosen.oid;
-      sequence_id := chosen.sequence;
-      IF sequence_id IS NULL THEN
-        box := array_position(filled, destination);
-        sequence_id := last_sequences[box] + 1;
-        last_sequences[box] := sequence_id;
-        UPDATE message SET sequence = sequence_id, passed_at = moment WHERE id = chosen.id RETURNING envelope INTO body;
-      ELSE
-        SELECT envelope INTO body FROM message WHERE id = chosen.id;
+      IF chosen.sequence IS NULL THEN
+        box := array_position(filled, chosen.oid);
+        last_sequences[box] := last_sequences[box] + 1;
+        fresh := array_append(fresh, chosen.id);
       END IF;
-      RETURN NEXT;
+      ids := array_append(ids, chosen.id);
+      boxes := array_append(boxes, chosen.oid);
+      numbers := array_append(numbers, coalesce(chosen.sequence, last_sequences[box]));
     END LOOP;
+
+    -- Neither is a join, for which a planner that believes the table empty would read all of it.
+    RETURN QUERY SELECT poll, its_box, number, (SELECT envelope FROM message WHERE id = its_id)
+    FROM unnest(ids, boxes, numbers) answer (its_id, its_box, number);
+    UPDATE message SET sequence = numbers[array_position(ids, id)], passed_at = moment WHERE id = ANY (fresh);
     batch_bytes := batch_bytes + taken;
   END LOOP;
 

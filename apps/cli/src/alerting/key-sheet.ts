@@ -2,7 +2,7 @@
 import type { Counter } from '@meldeweg/boskrypt';
 import { ricFault } from '@meldeweg/pocsag';
 import type { PagerKey } from '@meldeweg/schemas';
-import { readLines } from '@meldeweg/service';
+import { columnFinder, readLines } from '@meldeweg/service';
 
 const COLUMNS = {
   ric: ['ric', 'adresse', 'pager'],
@@ -13,10 +13,7 @@ const COLUMNS = {
 };
 type Column = keyof typeof COLUMNS;
 
-const columnOf = (heading: string) =>
-  (Object.keys(COLUMNS) as Column[]).find((column) =>
-    COLUMNS[column].includes(heading.toLowerCase().replace(/\P{L}/gu, '')),
-  );
+const columnOf = columnFinder(COLUMNS);
 
 /** 771020A, also as people write it: 0771020-a, or 771.020 A. Nothing for any other text. */
 export function pagerOf(text: string): string | undefined {

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { TRANSPORT_APP } from '@meldeweg/protocol';
 import { type Check, demand, given } from './check';
-import { type Door, refusal, UNKNOWN_OID } from './common-checks';
+import { type Door, refusal, UNKNOWN_OID } from './both-apis';
 import { basic, demandRefusal, told } from './wire';
 
 export const registryChecks: Check<Door>[] = [

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Envelope, signatureFault } from '@meldeweg/protocol';
 import { type Bench, eventually, PATIENCE_SECONDS, receiptIn } from './bench';
 import { type Check, demand, given } from './check';
-import type { Door } from './common-checks';
+import type { Door } from './both-apis';
 
 /** 60 s, and the 30 s of a last long poll, with which a UCRM may count too. */
 export const OFFLINE_WITHIN_SECONDS = 95;

@@ -9,7 +9,7 @@ import {
 } from '@meldeweg/protocol';
 import { eventually } from './bench';
 import { type Check, demand, given, Untried } from './check';
-import { type Door, refusal } from './common-checks';
+import { type Door, refusal } from './both-apis';
 import { OFFLINE_WITHIN_SECONDS } from './delivery-checks';
 import type { Partner } from './partner';
 import { codeOf, demandRefusal, told } from './wire';

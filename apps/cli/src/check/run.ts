@@ -3,7 +3,7 @@ import { messageOf, SetupError } from '@meldeweg/service';
 import { type Bench, ForeignMessage } from './bench';
 import { type Check, type Result, Unmet, Untried } from './check';
 import { registryChecks, sendingChecks } from './client-checks';
-import { accessChecks, type Door, errorForm, refusalChecks } from './common-checks';
+import { accessChecks, type Door, errorForm, refusalChecks } from './both-apis';
 import { deliveryChecks } from './delivery-checks';
 import { fromPartner, p2pChecks, type PartnerDoor } from './p2p-checks';
 import type { Partner } from './partner';

@@ -16,7 +16,8 @@ export async function startNats(dataDir: string, log: Log): Promise<EmbeddedServ
     {
       name: 'nats',
       readyText: 'Server is ready',
-      prepare: (port) => ({ command, args: [...args, '--port', String(port)] }),
+      // One thread keeps up with one Node process, and more would spend a third of their time on waking each other.
+      prepare: (port) => ({ command, args: [...args, '--port', String(port)], env: { GOMAXPROCS: '1' } }),
     },
     dataDir,
     log,

@@ -15,6 +15,7 @@ export interface EmbeddedServer {
 export interface Launch {
   command: string;
   args: string[];
+  env?: Record<string, string>;
   user?: { uid: number; gid: number };
   /** An open folder that the child gets as descriptor 3. */
   folder?: number;
@@ -91,13 +92,13 @@ export class ServerProcess {
   }
 
   private async launch(): Promise<{ exit: Promise<unknown> }> {
-    const { command, args, user, folder } = this.spec.prepare(this.port);
+    const { command, args, env, user, folder } = this.spec.prepare(this.port);
     const output = openSync(this.logFile, 'w', 0o600);
     // Detached, so that Ctrl-C reaches this process alone and the services stop before their servers do.
     const child = spawn(command, args, {
       ...user,
       cwd: '/',
-      env: CHILD_ENV,
+      env: { ...CHILD_ENV, ...env },
       detached: true,
       stdio: ['ignore', output, output, folder ?? 'ignore'],
     });

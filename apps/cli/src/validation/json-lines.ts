@@ -1,4 +1,4 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { keyFinder } from '@meldeweg/service';
 
 export interface Position {
   line: number;
@@ -10,29 +10,9 @@ const STEP = /[\w$-]+|"(?:[^"\\]|\\.)*"/g;
 
 /** Finds a place such as `patients[0].name` in JSON text; for a missing member, the nearest one above it. */
 export function placeFinder(json: string): (place: string) => Position {
-  const lines = new LineCounter();
-  // JSON is YAML, whose parser keeps positions.
-  const { contents } = parseDocument(json.replace(/\r\n?/g, '\n'), {
-    lineCounter: lines,
-    uniqueKeys: false,
-    prettyErrors: false,
-  });
-  return (place) => {
-    let node: unknown = contents;
-    let offset = contents?.range[0] ?? 0;
-    for (const step of place.match(STEP) ?? []) {
-      const key = step.startsWith('"') ? (JSON.parse(step) as string) : step;
-      const member = isMap(node)
-        ? node.items.findLast((item) => isScalar(item.key) && item.key.value === key)
-        : undefined;
-      node = isSeq(node) ? node.items[Number(key)] : member?.value;
-      const found = member?.key ?? node;
-      if (!isNode(found)) break;
-      offset = found.range?.[0] ?? offset;
-    }
-    const { line, col } = lines.linePos(offset);
-    return { line, column: col };
-  };
+  const find = keyFinder(json.replace(/\r\n?/g, '\n'));
+  return (place) =>
+    find((place.match(STEP) ?? []).map((step) => (step.startsWith('"') ? (JSON.parse(step) as string) : step)));
 }
 
 /** Where the first thing stands that JSON has no word for, such as NaN. For these, JSON.parse tells no position. */

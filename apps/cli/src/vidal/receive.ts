@@ -7,15 +7,13 @@ import {
   type VidalClient,
   type VidalDelivery,
 } from '@meldeweg/client';
-import { payloadBytes } from '@meldeweg/protocol';
+import { MAX_POLL_MESSAGES, payloadBytes } from '@meldeweg/protocol';
 import { type Command, Option } from 'commander';
 import { examples, repeated, wholeNumber } from '../options';
 import { describeTrust, firstMessages, following, type Show } from '../receiving';
 import { print, printable } from '../terminal';
 import { type EndpointOptions, endpointOptions, withEndpoint } from './connection';
 import { savePayload } from './payload-files';
-
-const MAX_IN_ONE_POLL = 1000;
 
 interface ReceiveOptions extends EndpointOptions {
   follow?: boolean;
@@ -60,7 +58,7 @@ function receive(options: ReceiveOptions): Promise<void> {
 
 async function once(client: VidalClient, show: ShowDelivery, options: ReceiveOptions): Promise<void> {
   const box = options.sent ? 'sent' : 'inbox';
-  const maxMessages = options.max && Math.min(options.max, MAX_IN_ONE_POLL);
+  const maxMessages = options.max && Math.min(options.max, MAX_POLL_MESSAGES);
   const commit = async (delivery: VidalDelivery) => (options.peek ? undefined : client.commit({ ...delivery, box }));
   const deliveries = await firstMessages(options, async (maxDelay) => {
     const all = await client.receive({ box, maxMessages, maxDelay });

@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
-import type { SiteFile } from '@meldeweg/service';
+import { MAX_CHAIN, type SiteFile } from '@meldeweg/service';
 
 type Proxies = SiteFile['trustedProxies'];
 
@@ -25,7 +25,7 @@ export function forwardedChain(header: string): X509Certificate[] {
     const parts = text.includes('-----') ? text.split(/-----[A-Z ]+-----/) : text.split(',');
     return parts
       .filter((part) => /\w/.test(part))
-      .slice(0, 8)
+      .slice(0, MAX_CHAIN)
       .map((part) => new X509Certificate(Buffer.from(part.replaceAll(':', ''), 'base64')));
   } catch {
     return [];

@@ -2,7 +2,7 @@ import { ErrorCode, quote, UcriError } from '@meldeweg/protocol';
 import type { AddressBook, KnownAccount } from '@meldeweg/service';
 
 /** An account acts for its OIDs, and for the addresses behind those that are gateways. */
-export function requireOid({ oids, username }: KnownAccount, oid: string, addresses: AddressBook): void {
+function requireOid({ oids, username }: KnownAccount, oid: string, addresses: AddressBook): void {
   if (oids.has(oid) || oids.has(addresses.ownerOf(oid) ?? oid)) return;
   throw new UcriError(ErrorCode.forbiddenOid, `${quote(oid)} is not an OID of ${quote(username)}`);
 }

@@ -33,7 +33,7 @@ export function observe(fastify: FastifyInstance, apis: Api[], { metrics, tracin
     ]);
     fastify.addHook('onResponse', (request, reply, done) => {
       const name = nameOf(request);
-      requests.inc({ ...name, status: reply.statusCode });
+      requests.inc({ api: name.api, route: name.route, status: reply.statusCode });
       seconds.observe(name, reply.elapsedTime / 1000);
       done();
     });

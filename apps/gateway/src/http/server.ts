@@ -19,6 +19,8 @@ import { SocketsOnlyRequest } from './upgrade';
 
 /** The time that a request's headers and body may take to arrive. It does not bound a long poll. */
 const REQUEST_TIMEOUT_MS = 60_000;
+/** By default, Node looks for overdue requests every 30 seconds. */
+const SERVER_OPTIONS = { IncomingMessage: SocketsOnlyRequest, connectionsCheckingInterval: 2000 };
 
 /** An address, and the APIs that it serves. */
 export interface Port {
@@ -53,12 +55,12 @@ async function createServer(
   options: FastifyServerOptions,
 ): Promise<FastifyInstance> {
   const { site } = runtime.settings;
-  if (!site.tls) return Fastify({ ...options, http: { IncomingMessage: SocketsOnlyRequest } });
+  if (!site.tls) return Fastify({ ...options, http: SERVER_OPTIONS });
   const requestCert = apis.some((api) => api.authorities(site));
   const fastify = Fastify<Server>({
     ...(options as FastifyServerOptions<Server>),
     // A client certificate is judged with the request, where the answer can say what is wrong with it.
-    https: { requestCert, rejectUnauthorized: false, IncomingMessage: SocketsOnlyRequest },
+    https: { requestCert, rejectUnauthorized: false, ...SERVER_OPTIONS },
   });
 
   let own: Identity | undefined;

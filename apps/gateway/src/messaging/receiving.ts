@@ -1,17 +1,24 @@
 import type { ServerResponse } from 'node:http';
-import { Batcher, Bus, type Commit, type Poll, type PollOutcome } from '@meldeweg/bus';
-import { ErrorCode, MAX_DELAY_SECONDS, readCommitRequest, readReceiveRequest, UcriError } from '@meldeweg/protocol';
+import { type Batcher, Bus, type Commit, type Poll, type PollOutcome } from '@meldeweg/bus';
+import {
+  ErrorCode,
+  MAX_DELAY_SECONDS,
+  MAX_POLL_MESSAGES,
+  readCommitRequest,
+  readReceiveRequest,
+  UcriError,
+} from '@meldeweg/protocol';
 import { Directory } from '@meldeweg/service';
 import { Injectable } from '@nestjs/common';
 import { CLIENT_API } from '../access/apis';
 import { Doorkeeper } from '../access/doorkeeper';
 import { requireMailboxes } from '../access/rights';
+import { commitBatcher, pollBatcher } from './gathering';
 import { Presence } from './presence';
 import type { Caller } from './sending';
 import { WaitingRoom } from './waiting-room';
 
 export const DEFAULT_MAX_MESSAGES = 100;
-const MAX_MESSAGES = 1000;
 const MAX_DESTINATIONS = 10_000;
 
 /** A message's way out: long polls and commits. */
@@ -27,8 +34,8 @@ export class Receiving {
     private readonly waitingRoom: WaitingRoom,
     private readonly presence: Presence,
   ) {
-    this.polls = new Batcher((polls) => bus.call('router.receive', polls));
-    this.commits = new Batcher((commits) => bus.call('router.commit', commits));
+    this.polls = pollBatcher(waitingRoom, (polls) => bus.call('router.receive', polls));
+    this.commits = commitBatcher(waitingRoom, (commits) => bus.call('router.commit', commits));
   }
 
   /** The answer as JSON, or nothing if the time ran out or the caller went away. */
@@ -38,7 +45,7 @@ export class Receiving {
     if (destinations.length > MAX_DESTINATIONS) {
       throw new UcriError(ErrorCode.invalidRequest, `destinations must not hold more than ${MAX_DESTINATIONS} OIDs`);
     }
-    const maxMessages = Math.min(request.maxMessages ?? DEFAULT_MAX_MESSAGES, MAX_MESSAGES);
+    const maxMessages = Math.min(request.maxMessages ?? DEFAULT_MAX_MESSAGES, MAX_POLL_MESSAGES);
     const requireRights = () =>
       requireMailboxes(this.doorkeeper.current(CLIENT_API, account), destinations, this.directory.addresses);
     requireRights();

@@ -19,6 +19,8 @@ import { Database, readGroups } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { RateLimits } from '../access/rate-limits';
 import { requireSender } from '../access/rights';
+import { forCrowd } from './gathering';
+import { WaitingRoom } from './waiting-room';
 
 /** Who sends, and the traceparent of the request if it is traced. */
 export interface Caller {
@@ -37,9 +39,13 @@ export class Sending {
     private readonly directory: Directory,
     private readonly rateLimits: RateLimits,
     private readonly db: Database,
+    waitingRoom: WaitingRoom,
   ) {
     this.validator = new BatcherBySize((payloads) => bus.call('validator.check', payloads));
-    this.router = new BatcherBySize((dispatches) => bus.call('router.send', dispatches));
+    this.router = new BatcherBySize(
+      (dispatches) => bus.call('router.send', dispatches),
+      () => forCrowd(waitingRoom),
+    );
   }
 
   /** A client's message. Returns the accepted envelope as JSON. */
@@ -76,7 +82,7 @@ export class Sending {
     const inner = origin === undefined ? undefined : unwrapped(request);
     const wrapped = inner && { type: inner.type, priority: inner.priority };
     const outcome = await this.router.add(
-      { ...posting, ...way, account: account.username, trace, tags: request.tags, wrapped },
+      { account: account.username, trace, tags: request.tags, wrapped, type: way.type, origin, ...posting },
       body.length,
     );
     if (outcome && 'code' in outcome) throw UcriError.from(outcome);

@@ -4,6 +4,7 @@ import { Directory, Log, Metrics, Routine } from '@meldeweg/service';
 import { sentBoxOf } from '@meldeweg/store';
 import { Injectable, type OnModuleDestroy } from '@nestjs/common';
 import { OpenPoll, type Reader } from './open-poll';
+import { Timetable } from './timetable';
 
 const MAX_POLLS_PER_MAILBOX = 256;
 const RECHECK_MS = 5000;
@@ -11,7 +12,10 @@ const RECHECK_MS = 5000;
 /** This gateway's open polls, by mailbox. Wakes them when a mailbox fills, and looks for itself in case it missed that. */
 @Injectable()
 export class WaitingRoom implements OnModuleDestroy {
+  /** The number of open polls. */
+  size = 0;
   private readonly polls = new Map<string, Set<OpenPoll>>();
+  private readonly timetable = new Timetable();
   private readonly recheck: Routine;
   private readonly open;
   private closing = false;
@@ -49,25 +53,27 @@ export class WaitingRoom implements OnModuleDestroy {
     if (crowded) throw new UnavailableError(`${crowded} has ${MAX_POLLS_PER_MAILBOX} open polls already`);
     const poll = new OpenPoll(destinations, reader);
     for (const oid of destinations) this.polls.set(oid, (this.polls.get(oid) ?? new Set<OpenPoll>()).add(poll));
-    this.open.inc();
+    this.open.set(++this.size);
     if (this.closing) poll.end();
     return poll;
   }
 
   /** Runs `work` with a poll that ends after `seconds`, or when its caller goes away, and then has it leave. */
   async hold<Result>(poll: OpenPoll, seconds: number, response: ServerResponse, work: () => Promise<Result>) {
-    const timer = setTimeout(poll.end, seconds * 1000);
+    const { waitMs, release } = this.timetable.book(performance.now(), seconds * 1000);
+    const timer = setTimeout(poll.end, waitMs);
     response.once('close', poll.end);
     try {
       return await work();
     } finally {
       clearTimeout(timer);
+      release();
       this.leave(poll);
     }
   }
 
   leave(poll: OpenPoll): void {
-    this.open.dec();
+    this.open.set(--this.size);
     for (const oid of poll.destinations) {
       const polls = this.polls.get(oid);
       polls?.delete(poll);

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { Batcher, Bus, type Delivery, type Poll, type PollOutcome } from '@meldeweg/bus';
+import { type Batcher, Bus, type Delivery, type Poll, type PollOutcome } from '@meldeweg/bus';
 import {
   MAX_DELAY_SECONDS,
   type VidalBody,
@@ -13,6 +13,7 @@ import { Injectable } from '@nestjs/common';
 import { VIDAL_API } from '../access/apis';
 import { Doorkeeper } from '../access/doorkeeper';
 import { requireEndpoint } from '../access/rights';
+import { pollBatcher } from '../messaging/gathering';
 import type { OpenPoll } from '../messaging/open-poll';
 import { Presence } from '../messaging/presence';
 import { DEFAULT_MAX_MESSAGES, Receiving } from '../messaging/receiving';
@@ -35,7 +36,7 @@ export class Mailboxes {
     private readonly presence: Presence,
     private readonly receiving: Receiving,
   ) {
-    this.polls = new Batcher((polls) => bus.call('router.deliver', polls));
+    this.polls = pollBatcher(waitingRoom, (polls) => bus.call('router.deliver', polls));
   }
 
   /** The caller has it leave the waiting room. */

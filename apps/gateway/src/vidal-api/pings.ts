@@ -14,7 +14,7 @@ import { Doorkeeper } from '../access/doorkeeper';
 import type { Caller } from '../messaging/sending';
 import { WaitingRoom } from '../messaging/waiting-room';
 import { SiteInfo } from '../site-info';
-import { Posting } from './posting';
+import { VidalSending } from './sending';
 
 const DEFAULT_WAIT_SECONDS = 10;
 
@@ -26,7 +26,7 @@ type Pong = VidalAnswer<'ping'>;
 export class Pings {
   constructor(
     private readonly doorkeeper: Doorkeeper,
-    private readonly posting: Posting,
+    private readonly sending: VidalSending,
     private readonly waitingRoom: WaitingRoom,
     private readonly siteInfo: SiteInfo,
     private readonly directory: Directory,
@@ -54,7 +54,7 @@ export class Pings {
       const payload = JSON.stringify({ token, info });
       const content = { type: `${PLATFORM_APP.appId}/ping`, contentType: 'application/json', payload };
       const message = { source, destinations: [destination], ...content, lifetime: wait, keepCopy: false };
-      const { recipients } = await this.posting.send(caller, message, payload.length);
+      const { recipients } = await this.sending.send(caller, message, payload.length);
       const ownerOf = (oid: string) => addresses.resolve(oid)?.entry?.id;
       const owners = new Set(recipients.map(({ oid }) => ownerOf(oid)));
       while (await poll.wait()) {

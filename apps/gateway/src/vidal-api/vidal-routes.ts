@@ -27,7 +27,7 @@ import type { Caller } from '../messaging/sending';
 import { Entries } from './entries';
 import { Mailboxes } from './mailboxes';
 import { Pings } from './pings';
-import { Posting } from './posting';
+import { VidalSending } from './sending';
 
 const MAX_PUBLIC_BODY_BYTES = 16 * 1024;
 const REGISTRY_TIMEOUT_MS = 14_000;
@@ -45,9 +45,9 @@ type Answer = Promise<object | string | void>;
 @Injectable()
 export class VidalRoutes implements OnModuleInit {
   private readonly handlers: { [Name in VidalOperationName]?: (call: Call<Name>) => Answer } = {
-    send: ({ caller, body, size }) => this.posting.send(caller, body, size),
-    check: ({ caller, body, size }) => this.posting.send(caller, body, size, true),
-    validate: ({ body }) => this.posting.validate(body),
+    send: ({ caller, body, size }) => this.sending.send(caller, body, size),
+    check: ({ caller, body, size }) => this.sending.send(caller, body, size, true),
+    validate: ({ body }) => this.sending.validate(body),
     receive: ({ caller, parameters, body, reply }) =>
       this.mailboxes.receive(caller, { ...body, ...parameters }, reply.raw),
     commit: ({ caller, parameters, body }) => this.mailboxes.commit(caller, parameters.oid, body),
@@ -64,7 +64,7 @@ export class VidalRoutes implements OnModuleInit {
     private readonly doorkeeper: Doorkeeper,
     private readonly certificates: ClientCertificates,
     private readonly directory: Directory,
-    private readonly posting: Posting,
+    private readonly sending: VidalSending,
     private readonly mailboxes: Mailboxes,
     private readonly pings: Pings,
     private readonly entries: Entries,

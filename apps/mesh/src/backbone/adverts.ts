@@ -1,7 +1,7 @@
 // What a site says of itself to all others. It is signed, so the sites that pass it on need not be trusted.
 import { type KeyObject, X509Certificate } from 'node:crypto';
 import { PlainOid } from '@meldeweg/protocol';
-import { meshCertificateFault, subtreesOf } from '@meldeweg/service';
+import { MAX_CHAIN, meshCertificateFault, subtreesOf } from '@meldeweg/service';
 import { type Static, Type } from '@sinclair/typebox';
 import { CompactSign, compactVerify, decodeProtectedHeader } from 'jose';
 import { checked } from '../shapes';
@@ -47,7 +47,7 @@ export function signAdvert(claims: Claims, chain: X509Certificate[], key: KeyObj
 export async function readAdvert(text: string): Promise<Advert> {
   if (text.length > MAX_ADVERT_BYTES) throw new Error('it is too large');
   const chain = (decodeProtectedHeader(text).x5c ?? [])
-    .slice(0, 8)
+    .slice(0, MAX_CHAIN)
     .map((der) => new X509Certificate(Buffer.from(der, 'base64')));
   const [certificate] = chain;
   if (!certificate) throw new Error('it has no certificate');

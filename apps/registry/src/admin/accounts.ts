@@ -6,7 +6,7 @@ import type { Account, Registry } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Changes } from '../changes';
 import { unlessEmpty } from '../local-participant';
-import { hashSecret, newSecret } from '../password-hash';
+import { hashSecret, newSecret } from '../secrets';
 import {
   type Administrator,
   AdminError,

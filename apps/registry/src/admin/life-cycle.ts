@@ -6,7 +6,7 @@ import { Database, endClosed, instancesOf, oidsBelow, type Onboarding, type Regi
 import { Injectable } from '@nestjs/common';
 import { Changes } from '../changes';
 import { localParticipant } from '../local-participant';
-import { codeDigest, newSecret } from '../password-hash';
+import { codeDigest, newSecret } from '../secrets';
 import { entryChecker } from './entry-faults';
 import { AdminError, found, replaced, type Request, requireFaultless } from './rules';
 import { accountInScope, inScope, requireScope } from './scope';

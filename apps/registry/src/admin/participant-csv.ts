@@ -1,6 +1,6 @@
 // Participants from a sheet, as a German or English spreadsheet saves it.
 import { isOid, quote } from '@meldeweg/protocol';
-import { readLines } from '@meldeweg/service';
+import { columnFinder, readLines } from '@meldeweg/service';
 
 const MAX_ROWS = 50_000;
 
@@ -43,10 +43,7 @@ export interface Sheet {
   faults: string[];
 }
 
-function columnOf(heading: string): Column | undefined {
-  const word = heading.toLowerCase().replace(/\P{L}/gu, '');
-  return (Object.keys(COLUMNS) as Column[]).find((column) => COLUMNS[column].includes(word));
-}
+const columnOf = columnFinder(COLUMNS);
 
 const isHeader = (cells: string[]) =>
   cells.some((cell) => columnOf(cell) === 'id') && cells.filter(columnOf).length > 1;

@@ -1,8 +1,6 @@
 import { Bus } from '@meldeweg/bus';
-import { ErrorCode } from '@meldeweg/protocol';
 import { Directory, Settings } from '@meldeweg/service';
 import {
-  type Attempt,
   attemptsOf,
   certificatesInUse,
   Database,
@@ -19,6 +17,7 @@ import { Injectable } from '@nestjs/common';
 import { Changes } from '../changes';
 import { AdminError, type Request } from './rules';
 import { accountInScope, inScope, requireScope } from './scope';
+import { story } from './story';
 
 const DEFAULT_LIMIT = 100;
 
@@ -106,55 +105,4 @@ export class Reports {
     );
     return days.filter((day) => own.has(day.account));
   }
-}
-
-function story(attempt: Attempt) {
-  const { messageId, source, destination, ack, bytes, sequenceId, origin, via, passedAt, endedAt, ending, deadline } =
-    attempt;
-  const [code, away] = [Number(attempt.errorCode) || undefined, via ?? attempt.node ?? undefined];
-  const refusal = `by the partner ${via}${attempt.errorCode ? ` with error ${attempt.errorCode}` : ''}`;
-  const endings = {
-    committed: via ? `as the partner ${via} reports` : attempt.node ? `as the node ${attempt.node} reports` : undefined,
-    refused: via
-      ? refusal
-      : attempt.node
-        ? `by the node ${attempt.node} with error ${attempt.errorCode}`
-        : code === ErrorCode.unsupportedMessage
-          ? 'by its recipient'
-          : code === ErrorCode.internal
-            ? 'for its mailbox was full'
-            : 'for its recipient has been killed',
-    expired: undefined,
-  };
-  const events = [
-    {
-      at: attempt.acceptedAt,
-      event: 'accepted',
-      via: origin ?? undefined,
-      detail: origin ? `from the partner ${origin}` : undefined,
-    },
-    passedAt &&
-      (away
-        ? { at: passedAt, event: 'forwarded', via: away, detail: `to the ${via ? 'partner' : 'node'} ${away}` }
-        : { at: passedAt, event: 'handed out', detail: `as number ${sequenceId}` }),
-    // Without a receipt to wait for, being forwarded is its end.
-    ending && ending !== 'forwarded' && { at: endedAt, event: ending, via: away, code, detail: endings[ending] },
-  ];
-  const waiting = deadline && {
-    deadline,
-    via: away,
-    failures: attempt.failures || undefined,
-    lastFailure: attempt.lastFailure ?? undefined,
-  };
-  return {
-    messageId,
-    source,
-    destination,
-    ack,
-    bytes,
-    sequenceId,
-    node: attempt.node ?? undefined,
-    events: events.filter(Boolean),
-    waiting: waiting ?? undefined,
-  };
 }

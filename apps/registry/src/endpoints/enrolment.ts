@@ -6,7 +6,7 @@ import { Injectable } from '@nestjs/common';
 import { LRUCache } from 'lru-cache';
 import { replaced } from '../admin/rules';
 import { Changes } from '../changes';
-import { codeDigest, hashSecret, matchesHash, newSecret } from '../password-hash';
+import { codeDigest, hashSecret, matchesHash, newSecret } from '../secrets';
 import type { EndpointRequest } from './request';
 
 const KEY_CHANGES_PER_MINUTE = 3;

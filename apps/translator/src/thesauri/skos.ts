@@ -15,7 +15,7 @@ export interface Skos {
 }
 
 export async function readSkos(text: string, syntax: 'turtle' | 'xml'): Promise<Skos> {
-  const quads = syntax === 'xml' ? await fromXml(text) : new Parser({ baseIRI: BASE, blankNodePrefix: '' }).parse(text);
+  const quads = syntax === 'xml' ? await fromXml(text) : fromTurtle(text);
   const having = (property: string) => quads.filter(({ predicate }) => predicate.value === SKOS + property);
   const pairs = (property: string) =>
     having(property).map(({ subject, object }): [string, string] => [subject.value, object.value]);
@@ -45,6 +45,15 @@ export async function readSkos(text: string, syntax: 'turtle' | 'xml'): Promise<
     }));
   });
   return { concepts, same: pairs('exactMatch') };
+}
+
+function fromTurtle(text: string): Quad[] {
+  try {
+    return new Parser({ baseIRI: BASE, blankNodePrefix: '' }).parse(text);
+  } catch (cause) {
+    // The parser trips over this one fault before it can name it.
+    throw cause instanceof TypeError ? new Error('a prefix does not stand for a valid IRI', { cause }) : cause;
+  }
 }
 
 function fromXml(text: string): Promise<Quad[]> {

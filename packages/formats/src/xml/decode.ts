@@ -1,9 +1,8 @@
 import { isAscii, isUtf8 } from 'node:buffer';
 import { decode, encodingExists } from 'iconv-lite';
+import { hasUtf8Sequence, mixedEncodings, shownEncoding } from '../encoding';
 import type { Findings } from '../findings';
 
-/** An umlaut, dash or euro sign in UTF-8. Read as Windows-1252, a document that has one would be garbled in silence. */
-const UTF8_SEQUENCE = /\xC3[\x80-\xBF]|\xE2[\x80-\x86][\x80-\xBF]/;
 /** Listed, because iconv-lite would also take Base64 and the like for an encoding. */
 const LEGACY_ENCODING = /^(iso8859\d\d?|latin\d|(windows|cp)125\d|big5|gb(k|2312|18030)|shiftjis|euc(jp|kr))$/;
 const START = { offset: 0 };
@@ -24,14 +23,6 @@ export function decodeXml(bytes: Buffer, charset: string | undefined, findings: 
   const family = shown === 'UTF-8' ? shown : 'UTF-16';
   if (stated && !plain(stated).startsWith(plain(family))) findings.warn(START, savedAs(family));
   return text;
-}
-
-/** By the byte-order mark, or by the zero bytes of UTF-16. */
-function shownEncoding([first, second, third]: Buffer): 'UTF-8' | 'UTF-16LE' | 'UTF-16BE' | undefined {
-  if (first === 0xef && second === 0xbb && third === 0xbf) return 'UTF-8';
-  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return 'UTF-16LE';
-  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return 'UTF-16BE';
-  return undefined;
 }
 
 function declaredEncoding(head: string): string | undefined {
@@ -55,16 +46,13 @@ function decodeAsStated(bytes: Buffer, stated = 'UTF-8', findings: Findings): st
     if (name !== 'utf8' && !(name.endsWith('ascii') && isAscii(bytes))) findings.tolerate(START, savedAs('UTF-8'));
     return bytes.toString();
   }
-  if (UTF8_SEQUENCE.test(bytes.toString('latin1'))) return refuseMixed(bytes, findings);
+  if (hasUtf8Sequence(bytes)) return refuseMixed(bytes, findings);
   findings.tolerate(START, 'the document is not in the encoding that is stated for it; it was read as Windows-1252');
   return decode(bytes, 'windows-1252');
 }
 
 function refuseMixed(bytes: Buffer, findings: Findings): undefined {
-  const repaired = Buffer.from(bytes.toString());
-  let line = 1;
-  for (let at = 0; at < bytes.length && bytes[at] === repaired[at]; at++) if (bytes[at] === 0x0a) line++;
-  findings.error({}, `the document is UTF-8, but line ${line} holds a character in another encoding`);
+  findings.error({}, `the document ${mixedEncodings(bytes)}`);
 }
 
 function plain(encoding: string): string {

@@ -1,6 +1,7 @@
 // What the VIDaL API takes and gives, besides envelopes.
 import { type Static, Type } from '@sinclair/typebox';
 import { Participant, PublicKey } from '../participant';
+import { MAX_DELAY_SECONDS, MAX_POLL_MESSAGES } from '../requests';
 import { Choice, DateTime, PlainOid, Section } from '../schema-parts';
 import { Address, Line, MAX_RECIPIENTS, Name, Priority, Tag, VidalDelivery, VidalEnvelope } from './envelope';
 import { OidPattern } from './patterns';
@@ -90,7 +91,7 @@ export const pingKeys = { token: Line(200), info: Type.Optional(Type.String({ ma
 export const Ping = Section({
   ...pingKeys,
   destination: Type.Optional(Type.String({ ...PlainOid, description: 'Left out, the access answers itself.' })),
-  wait: Type.Optional(Type.Integer({ minimum: 1, maximum: 30, description: 'Seconds; 10 by default.' })),
+  wait: Type.Optional(Type.Integer({ minimum: 1, maximum: MAX_DELAY_SECONDS, description: 'Seconds; 10 by default.' })),
 });
 export const Pong = Type.Object({ ...pingKeys, source: PlainOid });
 
@@ -140,7 +141,7 @@ export type SendReport = Static<typeof SendReport>;
 export const readingKeys = {
   box: Type.Optional(Choice(['inbox', 'sent'], { description: 'inbox by default.' })),
   instance: Type.Optional(Type.String({ ...Name, description: 'Ends the reading when that instance deregisters.' })),
-  maxMessages: Type.Optional(Type.Integer({ minimum: 1, maximum: 1000, description: '100 by default.' })),
+  maxMessages: Type.Optional(Type.Integer({ minimum: 1, maximum: MAX_POLL_MESSAGES, description: '100 by default.' })),
 };
 export const VidalPoll = Section({
   ...readingKeys,

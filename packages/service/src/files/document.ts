@@ -1,22 +1,11 @@
 import { dirname, resolve } from 'node:path';
 import { formatPath, schemaCompiler, schemaFault } from '@meldeweg/protocol';
 import type { Static, TSchema } from '@sinclair/typebox';
-import {
-  type Document,
-  isAlias,
-  isMap,
-  isNode,
-  isPair,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseDocument,
-  visit,
-} from 'yaml';
-import { messageOf, SetupError } from '../errors';
+import { SetupError } from '../errors';
+import { readPlainJson } from './plain-json';
 import { readTextFile } from './text';
+import { keyFinder, type KeyPath, readYaml } from './yaml-text';
 
-export type KeyPath = readonly (string | number)[];
 export interface Fault {
   path: KeyPath;
   cause: string;
@@ -27,29 +16,16 @@ const FAULTS_SHOWN = 20;
 /** A YAML or JSON file that a person wrote, checked against a schema, which can point at any of its keys. */
 export class SettingsDocument<Schema extends TSchema> {
   readonly value: Static<Schema>;
-  private readonly lines = new LineCounter();
-  private readonly yaml: Document;
+  private readonly text: string;
 
   constructor(
     readonly file: string,
     schema: Schema,
   ) {
-    const text = readTextFile(file).replace(/\r\n?/g, '\n');
-    // Pretty errors quote the line, which may hold a secret.
-    this.yaml = parseDocument(text, { lineCounter: this.lines, merge: true, prettyErrors: false });
-    const syntax = syntaxFault(this.yaml);
-    if (syntax) {
-      const { line, col } = this.lines.linePos(syntax.offset);
-      const key = /^[\s-]*"?([\w$-]+)"?\s*:/.exec(text.split('\n')[line - 1] ?? '')?.[1];
-      throw new SetupError(`${file}, line ${line}, column ${col}: ${key ? `at ${key}: ` : ''}${syntax.cause}`);
-    }
-    keepTextAsTyped(this.yaml, keysOfOtherTypes(schema));
-    try {
-      this.value = this.yaml.toJS({ maxAliasCount: 100_000 }) as unknown;
-    } catch (error) {
-      throw new SetupError(`${file}, line 1: its aliases and merges cannot be resolved: ${messageOf(error)}`);
-    }
-
+    this.text = readTextFile(file).replace(/\r\n?/g, '\n');
+    const otherTypes = keysOfOtherTypes(schema);
+    const plain = readPlainJson(this.text, otherTypes);
+    this.value = plain ? plain.value : readYaml(file, this.text, otherTypes);
     this.check([], this.value, schema);
   }
 
@@ -101,58 +77,15 @@ export class SettingsDocument<Schema extends TSchema> {
   }
 
   error(faults: Fault[]): SetupError {
+    const find = keyFinder(this.text);
     const lines = faults
       .slice(0, FAULTS_SHOWN)
-      .map(({ path, cause }) => ({ line: this.lineOf(path), text: `${formatPath(path) || 'the file'} ${cause}` }))
+      .map(({ path, cause }) => ({ line: find(path).line, text: `${formatPath(path) || 'the file'} ${cause}` }))
       .sort((a, b) => a.line - b.line)
       .map(({ line, text }) => `${this.file}, line ${line}: ${text}`);
     if (faults.length > FAULTS_SHOWN) lines.push(`and ${faults.length - FAULTS_SHOWN} more`);
     return new SetupError([...new Set(lines)].join('\n'));
   }
-
-  /** The line of a key; for a missing one, that of the nearest key above it. */
-  private lineOf(path: KeyPath): number {
-    let node: unknown = this.yaml.contents;
-    let offset = this.yaml.contents?.range?.[0] ?? 0;
-    for (const key of path) {
-      if (isAlias(node)) node = node.resolve(this.yaml);
-      const pair = isMap(node)
-        ? node.items.find((item) => isScalar(item.key) && String(item.key.value) === String(key))
-        : undefined;
-      node = isSeq(node) ? node.items[Number(key)] : pair?.value;
-      const place = pair?.key ?? node;
-      if (!isNode(place)) break;
-      offset = place.range?.[0] ?? offset;
-    }
-    return Math.max(1, this.lines.linePos(offset).line);
-  }
-}
-
-/** The parser's first complaint, cut off where it begins to quote the file. */
-function syntaxFault(yaml: Document): { offset: number; cause: string } | undefined {
-  const [first] = [...yaml.errors, ...yaml.warnings];
-  if (first) return { offset: first.pos[0], cause: first.message.replace(/:? ["!&*].*$|: .*$/s, '') };
-  const anchors = new Set<string | undefined>();
-  let offset: number | undefined;
-  visit(yaml, {
-    Node(_, node) {
-      if (!isAlias(node)) anchors.add(node.anchor);
-      else if (!anchors.has(node.source)) offset ??= node.range?.[0];
-    },
-  });
-  return offset === undefined ? undefined : { offset, cause: 'the alias has no anchor; quote text that starts with *' };
-}
-
-/** YAML reads `1.10` as the number 1.1 and `007` as 7. Unless a key takes a number or a flag, its text is what counts. */
-function keepTextAsTyped(yaml: Document, otherTypes: Set<string>): void {
-  visit(yaml, {
-    Scalar(_, scalar, ancestors) {
-      if (typeof scalar.value !== 'number' && typeof scalar.value !== 'boolean') return;
-      const parent = ancestors.at(-1);
-      if (isPair(parent) && isScalar(parent.key) && otherTypes.has(String(parent.key.value))) return;
-      scalar.value = scalar.source;
-    },
-  });
 }
 
 function keysOfOtherTypes(schema: unknown, keys = new Set<string>()): Set<string> {

@@ -1,7 +1,8 @@
 import { type TSchema, Type } from '@sinclair/typebox';
 import { messageOf, type SetupError } from '../errors';
-import type { KeyPath, SettingsDocument } from './document';
+import type { SettingsDocument } from './document';
 import { readSecretFile } from './text';
+import type { KeyPath } from './yaml-text';
 
 export type SecretSource = string | { file?: string; env?: string };
 

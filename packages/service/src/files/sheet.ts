@@ -44,6 +44,14 @@ export function readLines(
   }
 }
 
+/** Tells a heading's column by its letters alone. `names` lists, in lower case, what each column may be called. */
+export function columnFinder<Column extends string>(names: Record<Column, string[]>) {
+  return (heading: string): Column | undefined => {
+    const word = heading.toLowerCase().replace(/\P{L}/gu, '');
+    return (Object.keys(names) as Column[]).find((column) => names[column].includes(word));
+  };
+}
+
 function cellFault(cell: string): string | undefined {
   if (FORMULA_ERROR.test(cell))
     return `${cell} is the spreadsheet's error for a formula. Format the column as text and type it again`;

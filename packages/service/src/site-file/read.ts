@@ -1,5 +1,6 @@
-import { type KeyPath, SettingsDocument } from '../files/document';
+import { SettingsDocument } from '../files/document';
 import { Secret, type SecretSource } from '../files/secret';
+import type { KeyPath } from '../files/yaml-text';
 import { addressRanges } from './address-ranges';
 import { inconsistencies } from './consistency';
 import { DEFAULT_KEEP_DAYS } from './endpoints';

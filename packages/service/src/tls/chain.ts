@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import type { DetailedPeerCertificate, TLSSocket } from 'node:tls';
 import { isOid } from '@meldeweg/protocol';
 
-const MAX_CHAIN = 8;
+export const MAX_CHAIN = 8;
 
 /** The other side's certificate, then those above it that it sent or that the handshake found. */
 export function presentedChain(socket: TLSSocket): X509Certificate[] {

@@ -1,27 +1,34 @@
 import type { X509Certificate } from 'node:crypto';
+import { Sequence } from 'asn1js';
 import { CertificateRevocationList } from 'pkijs';
-import { isSignedBy, parseDer, serialOf, structureOf } from './der';
+import { type Element, elementsIn, isSignedBy, parseDer, serialOf, structureOf } from './der';
 import { pemBlocks } from './pem';
 
-/** About 100,000 entries. */
-const MAX_NODES = 1_000_000;
+const MAX_ENTRIES = 500_000;
+const [INTEGER, SEQUENCE] = [0x02, 0x30];
 
 export type Standing = 'good' | 'revoked' | { unavailable: string };
 
 /** One authority's list of revoked certificates. */
 export class RevocationList {
-  private readonly list: Pick<
-    CertificateRevocationList,
-    'issuer' | 'nextUpdate' | 'tbsView' | 'signatureAlgorithm' | 'signatureValue'
-  >;
+  private readonly list: CertificateRevocationList;
+  private readonly signed: Buffer;
   private readonly serials: Set<string>;
   private readonly signers = new Map<string, boolean>();
 
-  constructor(der: Uint8Array) {
-    const parsed = new CertificateRevocationList({ schema: parseDer(der, MAX_NODES) });
-    const { issuer, nextUpdate, tbsView, signatureAlgorithm, signatureValue, revokedCertificates = [] } = parsed;
-    this.list = { issuer, nextUpdate, tbsView, signatureAlgorithm, signatureValue };
-    this.serials = new Set(revokedCertificates.map(({ userCertificate }) => serialOf(userCertificate)));
+  constructor(der: Buffer) {
+    const [signed, algorithm, signature] = membersOf(elementsIn(der).next().value);
+    if (!signed || !algorithm || !signature) throw new Error('it is not a signed list');
+    const fields = membersOf(signed);
+    // The sequences before the entries are the algorithm and the issuer.
+    const entries = fields.filter(({ tag }) => tag === SEQUENCE)[2];
+    const parsed = (elements: Element[]) => elements.map(({ whole }) => parseDer(whole));
+    const head = new Sequence({ value: parsed(fields.filter((field) => field !== entries)) });
+    this.list = new CertificateRevocationList({
+      schema: new Sequence({ value: [head, ...parsed([algorithm, signature])] }),
+    });
+    this.signed = signed.whole;
+    this.serials = new Set(entries && serialsIn(entries));
   }
 
   /** The lists in a file: any number as PEM, or one as DER. */
@@ -44,10 +51,28 @@ export class RevocationList {
   }
 
   private isSignedBy(issuer: X509Certificate): boolean {
-    const { tbsView, signatureAlgorithm, signatureValue } = this.list;
+    const { signatureAlgorithm, signatureValue } = this.list;
     const verdict =
-      this.signers.get(issuer.fingerprint256) ?? isSignedBy(issuer, tbsView, signatureAlgorithm, signatureValue);
+      this.signers.get(issuer.fingerprint256) ?? isSignedBy(issuer, this.signed, signatureAlgorithm, signatureValue);
     this.signers.set(issuer.fingerprint256, verdict);
     return verdict;
+  }
+}
+
+/** The first of a sequence's members: none of those read here has more than seven. */
+function membersOf(sequence: Element | undefined): Element[] {
+  if (sequence?.tag !== SEQUENCE) throw new Error('a sequence is missing');
+  const members: Element[] = [];
+  for (const member of elementsIn(sequence.content)) if (members.push(member) === 7) break;
+  return members;
+}
+
+function* serialsIn(entries: Element): Generator<string> {
+  let count = 0;
+  for (const entry of elementsIn(entries.content)) {
+    const [serial] = membersOf(entry);
+    if (serial?.tag !== INTEGER) throw new Error('an entry has no serial number');
+    if (++count > MAX_ENTRIES) throw new Error(`it has more than ${MAX_ENTRIES} entries`);
+    yield serial.content.toString('hex');
   }
 }

@@ -17,10 +17,31 @@ const DIGESTS: Record<string, string | null> = {
   '2.16.840.1.101.3.4.2.3': 'sha512',
 };
 
-export function parseDer(bytes: Uint8Array, maxNodes = 10_000): AsnType {
-  const { offset, result } = fromBER(new Uint8Array(bytes), { maxNodes });
+const MAX_NODES = 10_000;
+
+export function parseDer(bytes: Uint8Array): AsnType {
+  const { offset, result } = fromBER(new Uint8Array(bytes), { maxNodes: MAX_NODES });
   if (offset === -1) throw new Error('it is not DER, or too large');
   return result;
+}
+
+export interface Element {
+  tag: number;
+  whole: Buffer;
+  content: Buffer;
+}
+
+/** The elements that stand in a row, unparsed. For long lists: `parseDer` takes a kilobyte of memory for each value. */
+export function* elementsIn(bytes: Buffer): Generator<Element, undefined> {
+  for (let at = 0; at < bytes.length;) {
+    const first = bytes[at + 1] ?? 0;
+    const start = at + 2 + (first < 0x80 ? 0 : first - 0x80);
+    const length = first < 0x80 ? first : bytes.subarray(at + 2, start).reduce((sum, byte) => sum * 256 + byte, 0);
+    const end = start + length;
+    if (end > bytes.length) throw new Error('it is cut short');
+    yield { tag: bytes.readUInt8(at), whole: bytes.subarray(at, end), content: bytes.subarray(start, end) };
+    at = end;
+  }
 }
 
 export function structureOf({ raw }: X509Certificate): Certificate {

@@ -64,7 +64,7 @@ export class Trust {
       try {
         lists.push(...RevocationList.parse(bytes, decodeText(bytes, 'latin1') ?? ''));
       } catch {
-        const cause = 'is not a revocation list in PEM or DER form, or has more than 100,000 entries';
+        const cause = 'is not a revocation list in PEM or DER form, or has more than 500,000 entries';
         throw site.document.error([{ path: ['revocation', 'crl', index], cause }]);
       }
     }

@@ -39,7 +39,7 @@ export async function owedTasks<Kind extends keyof Tasks>(
     'SELECT id, task FROM outbox WHERE id = ANY ($1) AND kind = $2 ORDER BY id',
     [ids, kind],
   );
-  const owed = rows.map(({ id, task }) => ({ ...(JSON.parse(task) as Tasks[Kind] & { cause?: string }), id }));
+  const owed = rows.map(({ id, task }) => ({ id, ...(JSON.parse(task) as Tasks[Kind] & { cause?: string }) }));
   for (const task of owed) if (task.cause !== undefined) task.cause = await openCause(db, task.cause);
   return owed;
 }

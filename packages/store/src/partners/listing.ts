@@ -4,6 +4,9 @@ import { IS_REACHABLE } from './state';
 
 type Status = NonNullable<Participant['status']>;
 
+/** Prisma holds several copies of a statement's values. */
+const ENTRIES_AT_ONCE = 2000;
+
 /** A partner's registry as just fetched, less the entries that it may not have. */
 export interface Listing {
   partner: string;
@@ -11,18 +14,20 @@ export interface Listing {
   /** OIDs that it may take over from another partner. */
   rightful: string[];
   keyChanges: number;
-  /** How long ago the fetch began. An availability update that came since then is newer than the listing. */
-  ageMs: number;
+  /** When the fetch began, by `performance.now()`. An availability update that came since then is newer than the listing. */
+  beganAt: number;
 }
 
 /** Replaces a partner's stored registry. Returns whether more than statuses changed. */
 export function storeListing({ prisma }: Database, listing: Listing): Promise<boolean> {
-  const { partner, participants, rightful, keyChanges, ageMs } = listing;
+  const { partner, participants, keyChanges, beganAt } = listing;
+  const rightful = new Set(listing.rightful);
   const oids = participants.map(({ id }) => id);
-  const entries = participants.map((entry) => JSON.stringify({ ...entry, status: undefined }));
   const statuses = participants.map(({ status = 'unknown' }) => status);
   return prisma.$transaction(
     async (tx) => {
+      // Taken after the transaction's `now()`, so that a delay makes the listing older and never newer.
+      const ageMs = Math.ceil(performance.now() - beganAt);
       // Every change of the registry takes this lock first.
       await tx.$executeRaw`SELECT FROM site FOR NO KEY UPDATE`;
       const isPartner = await tx.$executeRaw`
@@ -32,11 +37,17 @@ export function storeListing({ prisma }: Database, listing: Listing): Promise<bo
       const removed = await tx.$executeRaw`
         DELETE FROM remote_participant r WHERE partner = ${partner}
         AND NOT EXISTS (SELECT FROM unnest(${oids}::text[]) listed WHERE listed = r.oid)`;
-      const written = await tx.$executeRaw`
-        INSERT INTO remote_participant AS r (oid, partner, entry, status, status_at)
-        SELECT oid, ${partner}, entry, 'unknown', '-infinity' FROM unnest(${oids}::text[], ${entries}::text[]) e (oid, entry)
-        ON CONFLICT (oid) DO UPDATE SET partner = excluded.partner, entry = excluded.entry
-        WHERE CASE WHEN r.partner = excluded.partner THEN r.entry <> excluded.entry ELSE r.oid = ANY (${rightful}::text[]) END`;
+      let written = 0;
+      for (let at = 0; at < participants.length; at += ENTRIES_AT_ONCE) {
+        const some = participants.slice(at, at + ENTRIES_AT_ONCE);
+        const entries = some.map((entry) => JSON.stringify({ ...entry, status: undefined }));
+        written += await tx.$executeRaw`
+          INSERT INTO remote_participant AS r (oid, partner, entry, status, status_at)
+          SELECT oid, ${partner}, entry, 'unknown', '-infinity' FROM unnest(${some.map(({ id }) => id)}::text[], ${entries}::text[]) e (oid, entry)
+          ON CONFLICT (oid) DO UPDATE SET partner = excluded.partner, entry = excluded.entry
+          WHERE CASE WHEN r.partner = excluded.partner THEN r.entry <> excluded.entry
+                ELSE r.oid = ANY (${some.flatMap(({ id }) => (rightful.has(id) ? id : []))}::text[]) END`;
+      }
       await tx.$executeRaw`
         UPDATE remote_participant r SET status = e.status, status_at = began
         FROM unnest(${oids}::text[], ${statuses}::text[]) e (oid, status),

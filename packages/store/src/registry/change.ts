@@ -67,7 +67,13 @@ function difference<Row>(before: Map<string, Row>, after: Map<string, Row>): { d
   };
 }
 
-/** Prisma compiles a statement on the event loop, which for thousands of rows would hold up the messages. */
+/** Postgres refuses JSON with half of a surrogate pair. */
+const wellFormed = (_: string, value: unknown) => (typeof value === 'string' ? Buffer.from(value).toString() : value);
+
+/**
+ * Prisma compiles a statement on the event loop, which for thousands of rows would hold up the messages. It also keeps the plan
+ * of each `createMany` with all its rows, so the tables that an import fills are written in plain SQL.
+ */
 async function inParts<Item>(items: Item[], write: (part: Item[]) => Promise<unknown>): Promise<void> {
   for (let from = 0; from < items.length; from += 250) await write(items.slice(from, from + 250));
 }
@@ -94,7 +100,12 @@ export function changeRegistry(
 
       const participants = difference(before.participant, after.participant);
       await inParts(participants.stale.in, (oids) => tx.participant.deleteMany({ where: { oid: { in: oids } } }));
-      await inParts(participants.data, (data) => tx.participant.createMany({ data }));
+      await inParts(
+        participants.data,
+        (data) => tx.$executeRaw`
+        INSERT INTO participant (oid, origin, entry, limits, terms) SELECT oid, origin, entry, limits, terms
+        FROM json_populate_recordset(NULL::participant, ${JSON.stringify(data)}::json)`,
+      );
       // Whoever has had a mailbox is known to have been, so its OID is never given to a newcomer.
       const removed = participants.stale.in.filter((oid) => !after.participant.has(oid));
       if (removed.length > 0) await tx.$executeRaw`SELECT open_mailboxes(${removed}::text[])`;
@@ -124,7 +135,12 @@ export function changeRegistry(
         for (const { oid, below } of next.kills.filter(({ oid }) => data.some(({ key }) => key === oid)))
           await tx.$executeRaw`SELECT kill_endpoint(${oid}, ${below})`;
       }
-      await inParts(audit, (entries) => tx.audit.createMany({ data: auditRows(actor, entries) }));
+      await inParts(
+        audit,
+        (entries) => tx.$executeRaw`
+        INSERT INTO audit (actor, address, action, target, detail, about) SELECT actor, address, action, target, detail, about
+        FROM json_populate_recordset(NULL::audit, ${JSON.stringify(auditRows(actor, entries), wellFormed)}::json)`,
+      );
       return true;
     },
     { timeout: 60_000, maxWait: 10_000 },

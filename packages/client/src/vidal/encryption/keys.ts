@@ -1,6 +1,6 @@
-import { createPrivateKey, createPublicKey, generateKeyPair, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { createPublicKey, generateKeyPair, type KeyObject } from 'node:crypto';
 import { promisify } from 'node:util';
-import { type EncryptionKey, keyFault, type PublicKey, type RegistryEntry } from '@meldeweg/protocol';
+import { type EncryptionKey, keyFault, type PublicKey, readPrivateKey, type RegistryEntry } from '@meldeweg/protocol';
 
 /** A public JWK to encrypt for. */
 export type RecipientKey = EncryptionKey | PublicKey;
@@ -18,15 +18,7 @@ export async function generateDecryptionKey(): Promise<string> {
 
 /** Refuses a key that nothing can have been encrypted for. */
 export function readDecryptionKey(given: PrivateKey): KeyObject {
-  let key = given;
-  try {
-    if (typeof key === 'string') {
-      const isJwk = key.trimStart().startsWith('{');
-      key = createPrivateKey(isJwk ? { key: JSON.parse(key) as JsonWebKey, format: 'jwk' } : key);
-    }
-  } catch {
-    throw new TypeError('the decryption key is not an unencrypted private key in PEM or JWK form');
-  }
+  const key = typeof given === 'string' ? readPrivateKey(given, 'the decryption key') : given;
   const fits = key.asymmetricKeyType === 'rsa' || CURVES.includes(key.asymmetricKeyDetails?.namedCurve ?? '');
   if (key.type !== 'private' || !fits) {
     throw new TypeError('the decryption key must be a private key: RSA, or on P-256, P-384 or P-521');

@@ -1,4 +1,5 @@
 import { Batcher, BatcherBySize, Bus, type Post } from '@meldeweg/bus';
+import { firstError } from '@meldeweg/formats';
 import {
   destinationsOf,
   isGroupOid,
@@ -31,7 +32,7 @@ const BYTES_TO_VERIFY = 1024 * 1024;
 
 /** A VIDaL message's way in: its sender and signature here, its payload at the validator, all else at the router. */
 @Injectable()
-export class Posting {
+export class VidalSending {
   private readonly toFew: BatcherBySize<Post, SendReport | VidalRefusal>;
   /** By account and priority, two at a time, so that nobody's broadcasts hold up another's or a more urgent one. */
   private readonly toMany: LRUCache<string, Batcher<Post, SendReport | VidalRefusal>>;
@@ -59,7 +60,9 @@ export class Posting {
     if (!isDryRun) await this.requireSignatures(message);
     const validation = message.validate && (await this.validate(message));
     if (validation && !validation.valid)
-      throw new VidalError('invalid-payload', firstError(validation), { validation });
+      throw new VidalError('invalid-payload', `the payload is not valid: ${firstError(validation.findings)}`, {
+        validation,
+      });
 
     // UCRI2 takes no invalid data, whether or not the sender has asked for a check.
     const native = ucriPayloadOf(message);
@@ -122,9 +125,4 @@ async function signaturesFault(message: VidalMessage, entry: Participant | undef
 function requireBytes(content: Parameters<typeof payloadFault>[0]): void {
   const fault = payloadFault(content);
   if (fault) throw new VidalError('invalid-request', fault);
-}
-
-function firstError({ findings }: Verdict): string {
-  const { place, line, cause } = findings.find(({ severity }) => severity === 'error') ?? {};
-  return ['the payload is not valid', line && `line ${line}`, place, cause].filter(Boolean).join(': ');
 }
