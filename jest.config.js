@@ -14,8 +14,8 @@ const esmOnly = 'jose|@noble|@peculiar|asn1js|pkijs|bytestreamjs|pvutils|pvtsuti
 module.exports = {
   roots: ['packages', 'apps', 'test'],
   testMatch: ['**/*.test.ts'],
-  // These install from the registry: `npm run test:install`.
-  testPathIgnorePatterns: ['<rootDir>/test/install/'],
+  // These have commands of their own: `npm run test:install` and `npm run test:limits`.
+  testPathIgnorePatterns: ['<rootDir>/test/(install|limits)/'],
   modulePathIgnorePatterns: ['<rootDir>/(packages|apps)/[^/]+/dist/'],
   transform: {
     // As in the bundle, a package's index loads each of its modules on first use.

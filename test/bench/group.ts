@@ -1,6 +1,7 @@
 import { adminOf } from '../support/admin';
 import { Site } from '../support/site';
 import { platformFile, vidalOf } from '../support/vidal';
+import { median, medianAndSlowest } from './figures';
 import { DATA } from './workloads';
 
 const SIZES = [100, 1000, 4000, 9999];
@@ -32,13 +33,8 @@ export async function groupTimes() {
       );
       if (copies.length !== size) throw new Error(`${copies.length} of ${size} members have it`);
     }
-    const median = times.toSorted((a, b) => a - b)[RUNS >> 1];
-    results[`group of ${size}`] = {
-      'median ms': Math.round(median),
-      'slowest ms': Math.round(Math.max(...times)),
-      'µs a member': Math.round((median * 1000) / size),
-    };
+    const each = Math.round((median(times) * 1000) / size);
+    results[`group of ${size}`] = { ...medianAndSlowest(times), 'µs a member': each };
   }
-  await site.process.stop();
   return results;
 }

@@ -10,12 +10,12 @@ const PAIRS = 64;
 const ROUND_TRIP_MS = 50;
 
 /** Messages a second that reach a partner which answers after 50 ms, while 64 pairs keep sending. */
-export async function linkRate(seconds) {
+export async function linkRate({ seconds }) {
   const partner = await ScriptedPartner.start('1.2.8', 8);
   partner.intercept = () => sleep(ROUND_TRIP_MS);
   const site = await Site.start(linkedSiteFile(SITE, [partner.peer], { rooms: 8 }), { embedded: true });
   await site.isLinked();
-  const ucrm = await connect({ url: site.url, username: 'all', secret: 'secret of all', oid: SITE });
+  const ucrm = await connect(site);
 
   let sent = 0;
   const start = performance.now();
@@ -25,8 +25,5 @@ export async function linkRate(seconds) {
   });
   await Promise.all(senders);
   await until('all have arrived', () => partner.taken.length >= sent, 120_000);
-  const rate = (sent * 1000) / (performance.now() - start);
-  await ucrm.close();
-  await site.process.stop();
-  return rate;
+  return { 'messages/s': Math.round((sent * 1000) / (performance.now() - start)) };
 }

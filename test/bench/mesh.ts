@@ -3,20 +3,20 @@ import { startCable } from '../support/cable';
 import { participant } from '../support/fixtures';
 import { ABROAD, DISTRICT, Mesh, NORTH, RING, SOUTH } from '../support/mesh';
 import { until } from '../support/wait';
-import { connect, latencies, rate, ROOMS } from './workloads';
+import { median, medianAndSlowest, repeat } from './figures';
+import { connect, latencies, LOGIN, rate, ROOMS, warmUp } from './workloads';
 
 const FAILOVERS = 5;
-const LOGIN = { username: 'all', secret: 'secret of all' };
 const [LISTENER, CALLER] = ['1.2.2', '1.2.7.2'];
 const rooms = (oid) => Array.from({ length: ROOMS }, (_, index) => participant(`${oid}.${index + 1}`));
 
 /** Four sites in a ring: rates and latency at a mirror and across a link, and the time that a client's move takes. */
-export async function meshFigures(seconds) {
+export async function meshFigures({ seconds }) {
   const state = { entries: [...rooms('1.2.1'), LISTENER] };
   const plan = { [NORTH]: state, [SOUTH]: state, [DISTRICT]: { entries: [...rooms('1.2.7.1'), CALLER] } };
   const mesh = await Mesh.start({ ...plan, [ABROAD]: { entries: rooms('1.3.1') } }, RING);
   const [north, , district, abroad] = await Promise.all(
-    mesh.all.map(({ site, owns }) => connect({ url: site.url, oid: `${owns}.1`, ...LOGIN })),
+    mesh.all.map(({ site, owns }) => connect({ url: site.url, oid: `${owns}.1` })),
   );
   const across = {
     ...abroad,
@@ -25,20 +25,14 @@ export async function meshFigures(seconds) {
   };
   const results = {};
   for (const [name, ucrm] of Object.entries({ 'at a mirror': north, 'across a link': across })) {
-    await rate(ucrm, 'NONE', 5);
+    await warmUp(ucrm);
     const throughput = Math.round(await rate(ucrm, 'NONE', seconds));
     await mesh.settles();
-    const samples = await latencies(ucrm);
-    results[name] = { 'messages/s': throughput, 'median ms': Math.round(samples[samples.length >> 1]) };
+    results[name] = { 'messages/s': throughput, 'median ms': Math.round(median(await latencies(ucrm))) };
   }
   for (const isSilent of [false, true]) {
-    const times = [];
-    while (times.length < FAILOVERS) times.push(Math.round(await failover(mesh, isSilent)));
-    times.sort((a, b) => a - b);
-    results[`failover, ${isSilent ? 'silent' : 'reset'}`] = {
-      'median ms': times[FAILOVERS >> 1],
-      'slowest ms': times.at(-1),
-    };
+    const times = await repeat(FAILOVERS, () => failover(mesh, isSilent));
+    results[`failover, ${isSilent ? 'silent' : 'reset'}`] = medianAndSlowest(times);
   }
   return results;
 }

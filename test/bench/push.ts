@@ -5,6 +5,7 @@ import { Device, deviceKey, startMailServer, startPushServices } from '../suppor
 import { Site } from '../support/site';
 import { platformFile, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
+import { medianAndSlowest } from './figures';
 
 const [ROOM, PUSH, SEALER] = ['1.2.9.1', '1.2.9.93', '1.2.9.94'];
 const DEVICES = 1000;
@@ -56,10 +57,7 @@ export async function pushTimes() {
     times.signalled.push(services.signals.at(-1).at - start);
     if ((await devices[0].take()).text !== `Probealarm ${run}`) throw new Error('a device has another text');
   }
-  await site.process.stop();
-  const figures = (all) => ({
-    'median ms': Math.round(all.toSorted((a, b) => a - b)[RUNS >> 1]),
-    'slowest ms': Math.round(Math.max(...all)),
-  });
-  return Object.fromEntries(Object.entries(times).map(([what, all]) => [`${DEVICES} devices ${what}`, figures(all)]));
+  return Object.fromEntries(
+    Object.entries(times).map(([what, all]) => [`${DEVICES} devices ${what}`, medianAndSlowest(all)]),
+  );
 }

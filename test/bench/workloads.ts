@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Pool } from 'undici';
+import { Client, Pool } from 'undici';
 import { basic } from '../support/api';
-import { envelope, incident } from '../support/fixtures';
+import { envelope, incident, SITE } from '../support/fixtures';
 
 const PAIRS = 8;
 const SENDS_IN_FLIGHT = 8;
@@ -24,32 +24,49 @@ export const DATA = incident({
   informers: [{ name: 'Anrufer', phone: '+49 2102 0' }],
 });
 
-export async function connect({ url, username, secret, oid }) {
-  const { origin, pathname } = new URL(url);
-  const pool = new Pool(origin);
-  const call = async (path, body, authorization) => {
+export const LOGIN = { username: 'all', secret: 'secret of all' };
+
+function caller(dispatcher, pathname) {
+  return async (path, body, authorization) => {
     const headers = { authorization, 'content-type': 'application/json' };
-    const answer = await pool.request({ method: body ? 'POST' : 'GET', path: pathname + path, headers, body });
+    const answer = await dispatcher.request({ method: body ? 'POST' : 'GET', path: pathname + path, headers, body });
     const text = await answer.body.text();
     if (answer.statusCode > 204) throw new Error(`${path}: ${answer.statusCode} ${text}`);
     return text;
   };
-  const bearer = `Bearer ${JSON.parse(await call('/token', undefined, basic(username, secret))).token}`;
-  const post = (path, body) => call(`/messaging/${path}`, body, bearer);
-  return {
-    room: (number) => `${oid}.${number}`,
-    send: (body) => post('send', body),
-    async receive(destination, maxDelay) {
-      const text = await post('receive', JSON.stringify({ destinations: [destination], maxMessages: 100, maxDelay }));
-      return text ? JSON.parse(text).messages : [];
-    },
-    commit: (destination, { sequenceId }) => post('commit', JSON.stringify({ destination, sequenceId })),
-    close: () => pool.close(),
-  };
 }
 
-/** Committed messages a second; with `ack: ALL`, committed receipts. The clock stops when the last is committed. */
-export async function rate(ucrm, ack, seconds) {
+/** Logs in at a UCRM whose account holds the rooms `oid`.1 and following. */
+export async function connect({ url, username = LOGIN.username, secret = LOGIN.secret, oid = SITE }) {
+  const { origin, pathname } = new URL(url);
+  const pool = new Pool(origin);
+  const { token } = JSON.parse(await caller(pool, pathname)('/token', undefined, basic(username, secret)));
+  const over = (dispatcher) => {
+    const call = caller(dispatcher, pathname);
+    const post = (path, body) => call(`/messaging/${path}`, body, `Bearer ${token}`);
+    return {
+      room: (number) => `${oid}.${number}`,
+      send: (body) => post('send', body),
+      async receive(destination, maxDelay) {
+        const text = await post('receive', JSON.stringify({ destinations: [destination], maxMessages: 100, maxDelay }));
+        return text ? JSON.parse(text).messages : [];
+      },
+      commit: (destination, { sequenceId }) => post('commit', JSON.stringify({ destination, sequenceId })),
+      close: () => dispatcher.destroy(),
+      /** The same over one connection of its own. */
+      apart: () => over(new Client(origin)),
+    };
+  };
+  return over(pool);
+}
+
+/** Gives V8 the time to optimise. */
+export const warmUp = (ucrm, ack = 'NONE') => load(ucrm, ack, 10);
+
+export const rate = async (ucrm, ack, seconds) => (await load(ucrm, ack, seconds)).rate;
+
+/** Counts committed messages; with `ack: ALL`, committed receipts. The clock stops when the last is committed. */
+export async function load(ucrm, ack, seconds) {
   let sending = true;
   const counts = { sent: 0, messages: 0, receipts: 0 };
   const counted = ack === 'ALL' ? 'receipts' : 'messages';
@@ -89,10 +106,10 @@ export async function rate(ucrm, ack, seconds) {
   sending = false;
   deadline = performance.now() + 120_000;
   await work;
-  return (counts[counted] * 1000) / (lastCommit - start);
+  return { count: counts[counted], rate: (counts[counted] * 1000) / (lastCommit - start) };
 }
 
-/** Milliseconds from the start of a send to the answer of a waiting long poll, sorted. */
+/** Milliseconds from the start of a send to the answer of a waiting long poll. */
 export async function latencies(ucrm) {
   const [source, destination] = [ucrm.room(1), ucrm.room(PAIRS + 1)];
   const body = JSON.stringify(envelope(source, destination, { data: DATA }));
@@ -107,7 +124,7 @@ export async function latencies(ucrm) {
     samples.push(at - start);
     await ucrm.commit(destination, messages.at(-1));
   }
-  return samples.sort((a, b) => a - b);
+  return samples;
 }
 
 export const ROOMS = 2 * PAIRS;

@@ -1,5 +1,5 @@
 // MESH_SEEDS is a list such as 1-20 or 3,7.
-import { spawnSync } from 'node:child_process';
+import { faketime, skewedBy } from '../support/faketime';
 import { ABROAD, DISTRICT, Mesh, NORTH, RING, SOUTH } from '../support/mesh';
 
 import { describeIf } from '../support/standard';
@@ -13,13 +13,8 @@ const SEEDS = (process.env.MESH_SEEDS ?? '2-3').split(',').flatMap((range) => {
 });
 let mesh, hasFailed;
 
-const faketime = spawnSync('faketime', ['-m', '-f', '+0', 'printenv', 'LD_PRELOAD'], {
-  encoding: 'utf8',
-}).stdout?.trim();
 const NODE_OPTIONS = `--require ${JSON.stringify(require.resolve('./history/skew-children'))}`;
-/** Ahead only: set back, Postgres sometimes sees the true time in a signal handler, and its timeouts fire. */
-const skewed = (FAKETIME) =>
-  faketime ? { LD_PRELOAD: faketime, FAKETIME, FAKETIME_DONT_FAKE_MONOTONIC: '1', NODE_OPTIONS } : {};
+const skewed = (offset) => (faketime ? { ...skewedBy(offset), NODE_OPTIONS } : {});
 
 beforeAll(async () => {
   const plan = {

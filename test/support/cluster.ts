@@ -6,6 +6,8 @@ import { meldeweg } from './processes';
 /** A site whose services each run as their own process, by `meldeweg serve`, on an empty database. */
 export class Cluster {
   replicas = {};
+  /** Further variables for the next replicas of a service. */
+  envOf = {};
 
   /** `backends` are variables in place of its own Postgres and NATS. */
   static async start(content, services, backends = undefined) {
@@ -22,7 +24,7 @@ export class Cluster {
 
   async serve(service, ...args) {
     const replica = meldeweg(['serve', service, '--config', join(this.folder, 'site.json'), ...args], {
-      env: this.env,
+      env: { ...this.env, ...this.envOf[service] },
     });
     (this.replicas[service] ??= []).push(replica);
     await replica.prints(/^meldeweg ready$/m);

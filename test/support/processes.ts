@@ -65,6 +65,7 @@ export const recordedPid = (dataDir, name) => Number.parseInt(readFileSync(join(
 
 /** A process and all below it. */
 export function familyOf(root) {
+  if (!(root > 1)) throw new Error(`${root} is no process of ours`);
   const table = execFileSync('ps', ['-A', '-o', 'pid=,ppid='], { encoding: 'utf8' }).trim().split('\n');
   const family = [root];
   for (const parent of family) {
@@ -74,15 +75,17 @@ export function familyOf(root) {
   return family;
 }
 
-/** Freezes all first, so that none gets to clean up after another. */
-export function killAtOnce(pids) {
-  for (const signal of ['SIGSTOP', 'SIGKILL']) {
-    for (const pid of pids) {
-      try {
-        process.kill(pid, signal);
-      } catch {
-        // A Postgres worker that has just ended.
-      }
+export function signalAll(pids, signal) {
+  for (const pid of pids) {
+    try {
+      process.kill(pid, signal);
+    } catch {
+      // A Postgres worker that has just ended.
     }
   }
+}
+
+/** Freezes all first, so that none gets to clean up after another. */
+export function killAtOnce(pids) {
+  for (const signal of ['SIGSTOP', 'SIGKILL']) signalAll(pids, signal);
 }

@@ -1,7 +1,8 @@
 // Without times from an earlier run, Jest begins with the largest files, and a slow small one would be left to run alone.
 const Sequencer = require('@jest/test-sequencer').default;
 
-const SLOW = /test.(mesh.(history|routing)|deploy.manifests|operations.no-downtime|faults.crash|p2p.registry)\./;
+const SLOW =
+  /test.(mesh.(history|routing)|deploy.manifests|operations.no-downtime|faults.crash|chaos.short|p2p.registry)\./;
 const rankOf = ({ path }) => (SLOW.test(path) ? 0 : /(packages|apps).[^/\\]+.test/.test(path) ? 2 : 1);
 
 module.exports = class extends Sequencer {
