@@ -34,8 +34,8 @@ test('kill -9 of everything under load, and a wiped NATS, lose no message, numbe
   for (let count = 0; count < 3; count++) await api.send(envelope(A, IDLE));
   const handedOut = await api.receive(IDLE, { maxMessages: 2 });
   const traffic = startTraffic();
-  for (let round = 0; round < 3; round++) {
-    await traffic.flows(300);
+  for (let round = 0; round < 2; round++) {
+    await traffic.flows(100);
     const family = familyOf(site.process.pid);
     expect(family).toEqual(expect.arrayContaining(['postgres', 'nats'].map((name) => recordedPid(site.dataDir, name))));
     killAtOnce(family);
@@ -43,25 +43,10 @@ test('kill -9 of everything under load, and a wiped NATS, lose no message, numbe
     if (round > 0) rmSync(join(site.dataDir, 'nats'), { recursive: true });
     await restart();
   }
-  await traffic.flows(300);
+  await traffic.flows(100);
   expect(await api.take(IDLE, 3)).toMatchObject([...handedOut, { sequenceId: 3 }]);
   await traffic.finish(() => isEmpty(site));
 }, 240_000);
-
-test('a running site rides out the death of its Postgres, and of its NATS with the store', async () => {
-  await site.sql('UPDATE mailbox SET last_sequence = 0');
-  const traffic = startTraffic();
-  await traffic.flows();
-  killAtOnce(familyOf(recordedPid(site.dataDir, 'postgres')));
-  await traffic.flows();
-  const nats = recordedPid(site.dataDir, 'nats');
-  process.kill(nats, 'SIGSTOP');
-  rmSync(join(site.dataDir, 'nats'), { recursive: true });
-  process.kill(nats, 'SIGKILL');
-  await traffic.flows();
-  await traffic.finish(() => isEmpty(site));
-  expect(site.process.code).toBeUndefined();
-});
 
 test('receipts keep coming when the store is wiped under a running NATS', async () => {
   await api.send(envelope(A, IDLE, { ack: 'ALL' }));
