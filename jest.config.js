@@ -14,8 +14,8 @@ const esmOnly = 'jose|@noble|@peculiar|asn1js|pkijs|bytestreamjs|pvutils|pvtsuti
 module.exports = {
   roots: ['packages', 'apps', 'test'],
   testMatch: ['**/*.test.ts'],
-  // These have commands of their own: `npm run test:install` and `npm run test:limits`.
-  testPathIgnorePatterns: ['<rootDir>/test/(install|limits)/'],
+  // These have commands of their own: `test:install`, `test:limits` and `test:soak`.
+  testPathIgnorePatterns: ['<rootDir>/test/(install/|limits/|operations/no-downtime)'],
   modulePathIgnorePatterns: ['<rootDir>/(packages|apps)/[^/]+/dist/'],
   transform: {
     // As in the bundle, a package's index loads each of its modules on first use.

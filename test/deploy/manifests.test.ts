@@ -322,6 +322,9 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     expect(Date.now() - signalled).toBeLessThan(terminationGracePeriodSeconds * 1000);
   });
 
+  // The rest starts every pod a second time, and is part of `npm run test:soak`.
+  if (!process.env.SOAK) return;
+
   describe('upgraded into a mesh, in which a mirror calls it and it calls a district', () => {
     const [OWN, MIRROR, DISTRICT] = ['1.2.9', '1.2.9.900', '1.2.7.900'];
     const [LOCAL, REMOTE] = ['1.2.9.4', '1.2.7.1'];

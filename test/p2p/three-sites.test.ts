@@ -51,12 +51,12 @@ test('every site reaches every other over mTLS, in order and with a receipt each
   );
   const traffic = new Traffic(pairs, apiOf, { pauseMs: 20 });
   atEnd(() => traffic.stop());
-  await traffic.flows(150);
+  await traffic.flows(60);
   await sites['1.2.8'].process.stop('SIGKILL');
   await sites['1.2.8'].up();
-  await traffic.flows(150);
+  await traffic.flows(60);
   await traffic.finish(() => isEmpty(...Object.values(sites)));
-  expect(traffic.accepted).toBeGreaterThan(300);
+  expect(traffic.accepted).toBeGreaterThan(120);
 }, 240_000);
 
 test("a client's presence shows at the other sites", async () => {

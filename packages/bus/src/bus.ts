@@ -83,7 +83,7 @@ export class Bus {
     request: Calls[Name]['request'],
     timeout = CALL_TIMEOUT_MS,
   ): Promise<Calls[Name]['reply']> {
-    if (name === PURE_CALL && this.pure) return this.pure(request);
+    if (name === PURE_CALL && this.pure) return (await this.pure(request)) as Calls[Name]['reply'];
     if (!this.connected) throw new UnavailableError('NATS cannot be reached');
     const service = name.slice(0, name.indexOf('.'));
     let answer: { reply?: Calls[Name]['reply'] };
