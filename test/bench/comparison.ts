@@ -19,14 +19,16 @@ export async function comparison({ seconds, rounds, peer }) {
     ...(other && { peer: show(other), 'Meldeweg / peer': Number((figure(own) / figure(other)).toFixed(2)) }),
   });
   const results = {};
-  for (const [name, ack] of Object.entries({ 'messages/s': 'NONE', 'receipts/s': 'ALL' })) {
-    await inTurns(1, (ucrm) => warmUp(ucrm, ack));
-    results[name] = row(await inTurns(rounds, (ucrm) => rate(ucrm, ack, seconds)), spread);
-  }
-  const times = (await inTurns(1, latencies)).map(([samples]) => samples);
+  // First, for after the rates a site is not idle: Postgres cleans up and writes out.
+  await inTurns(1, warmUp);
+  const times = (await inTurns(rounds, latencies)).map((samples) => samples.flat());
   for (const percent of [50, 95]) {
     const figure = (samples) => percentile(samples, percent / 100);
     results[`latency p${percent} ms`] = row(times, (samples) => tenths(figure(samples)), figure);
+  }
+  for (const [name, ack] of Object.entries({ 'messages/s': 'NONE', 'receipts/s': 'ALL' })) {
+    await inTurns(1, (ucrm) => warmUp(ucrm, ack));
+    results[name] = row(await inTurns(rounds, (ucrm) => rate(ucrm, ack, seconds)), spread);
   }
   return results;
 }
