@@ -6,8 +6,10 @@ import { unwrap, wrap } from './parcels';
 
 const CALL_TIMEOUT_MS = 5000;
 const OIDS_PER_EVENT = 2000;
-/** It reads and changes no state, so a process that serves it gains nothing by asking over NATS. */
-const PURE_CALL = 'validator.check';
+/** The calls on a UCRI2 message's way. A process that serves one of them makes it without NATS. */
+const DIRECT_CALLS: readonly CallName[] = ['validator.check', 'router.send', 'router.receive', 'router.commit'];
+
+type Answer = { reply?: unknown };
 
 /** Tells of a failure that has no caller to be thrown at. */
 export type Report = (what: string, error: unknown) => void;
@@ -29,7 +31,7 @@ export interface BusOptions {
 /** One site's corner of NATS. Subjects are fixed words and the site's OID: no caller's text gets into one. */
 export class Bus {
   private online = true;
-  private pure: ((request: unknown) => Promise<unknown>) | undefined;
+  private readonly direct = new Map<CallName, (request: unknown) => Promise<Answer>>();
   private readonly reconnectListeners = new Set<() => void>();
 
   private constructor(
@@ -83,34 +85,44 @@ export class Bus {
     request: Calls[Name]['request'],
     timeout = CALL_TIMEOUT_MS,
   ): Promise<Calls[Name]['reply']> {
-    if (name === PURE_CALL && this.pure) return (await this.pure(request)) as Calls[Name]['reply'];
     if (!this.connected) throw new UnavailableError('NATS cannot be reached');
     const service = name.slice(0, name.indexOf('.'));
-    let answer: { reply?: Calls[Name]['reply'] };
+    const direct = this.direct.get(name);
+    let answer: Answer;
     try {
-      const { data, headers } = wrap(this.nats, this.inboxes, request);
-      const message = await this.nats.request(this.subject(name), data, { timeout, headers });
-      answer = (await unwrap(this.nats, message)) as typeof answer;
+      answer = await (direct ? within(timeout, direct(request)) : this.request(name, request, timeout));
     } catch (cause) {
       throw new UnavailableError(`the ${service} service does not answer`, { cause });
     }
     if (answer.reply === undefined) throw new UnavailableError(`the ${service} service could not complete the request`);
-    return answer.reply;
+    return answer.reply as Calls[Name]['reply'];
+  }
+
+  private async request(name: CallName, request: unknown, timeout: number): Promise<Answer> {
+    const { data, headers } = wrap(this.nats, this.inboxes, request);
+    const message = await this.nats.request(this.subject(name), data, { timeout, headers });
+    return (await unwrap(this.nats, message)) as Answer;
   }
 
   /** Serves a call as one of any number of replicas. The function returned stops, after finishing what has begun. */
   answer(name: CallName, handle: (request: unknown) => Promise<unknown>): () => Promise<void> {
-    if (name === PURE_CALL) this.pure = handle;
-    const running = new Set<Promise<void>>();
+    const running = new Set<Promise<unknown>>();
+    const track = <Result>(work: Promise<Result>) => {
+      const tracked = work.finally(() => running.delete(tracked));
+      running.add(tracked);
+      return tracked;
+    };
+    if (DIRECT_CALLS.includes(name))
+      this.direct.set(name, (request) => track(this.attempt(name, () => handle(request))));
     const subscription = this.nats.subscribe(this.subject(name), {
       queue: 'replicas',
       callback: (error, message) => {
         if (error) return this.report(`cannot listen for ${name}`, error);
-        const work = this.respond(name, message, handle).finally(() => running.delete(work));
-        running.add(work);
+        void track(this.respond(name, message, handle));
       },
     });
     return async () => {
+      this.direct.delete(name);
       await this.withdraw(subscription);
       await Promise.all(running);
     };
@@ -164,13 +176,18 @@ export class Bus {
     await this.nats.close();
   }
 
-  private async respond(name: CallName, message: Msg, handle: (request: unknown) => Promise<unknown>): Promise<void> {
-    let answer = {};
+  /** The caller learns nothing of a failure's details. */
+  private async attempt(name: CallName, work: () => Promise<unknown>): Promise<Answer> {
     try {
-      answer = { reply: await handle(await unwrap(this.nats, message)) };
+      return { reply: await work() };
     } catch (error) {
       this.report(`${name} failed`, error);
+      return {};
     }
+  }
+
+  private async respond(name: CallName, message: Msg, handle: (request: unknown) => Promise<unknown>): Promise<void> {
+    const answer = await this.attempt(name, async () => handle(await unwrap(this.nats, message)));
     try {
       const { data, headers } = wrap(this.nats, this.inboxes, answer);
       message.respond(data, { headers });
@@ -211,4 +228,11 @@ export class Bus {
 
 function* inParts(oids: string[]): Generator<string[]> {
   for (let start = 0; start < oids.length; start += OIDS_PER_EVENT) yield oids.slice(start, start + OIDS_PER_EVENT);
+}
+
+function within<Result>(timeoutMs: number, work: Promise<Result>): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(`no answer within ${timeoutMs} ms`)), timeoutMs);
+    void work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }

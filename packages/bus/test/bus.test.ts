@@ -39,6 +39,26 @@ test("a handler's failure reaches the caller without its details", async () => {
   await expect(bus.call('router.filled', [])).rejects.toThrow(/^the router service could not complete the request$/);
 });
 
+test("a process makes the calls of a message's way itself, fails as over NATS, and asks others once it has stopped", async () => {
+  const bus = await connect('1.5');
+  const handlers = { works: async () => ['own'], fails: () => Promise.reject(new Error('a name')), hangs: () => held };
+  let release;
+  const held = new Promise((resolve) => (release = resolve));
+  const stop = bus.answer('router.send', ([how]) => handlers[how]());
+  await connect('1.5', { 'router.send': async () => ['other'] });
+
+  const { outMsgs } = bus.nats.stats();
+  expect(await bus.call('router.send', ['works'])).toEqual(['own']);
+  await expect(bus.call('router.send', ['fails'])).rejects.toThrow(
+    /^the router service could not complete the request$/,
+  );
+  await expect(bus.call('router.send', ['hangs'], 10)).rejects.toThrow('the router service does not answer');
+  expect(bus.nats.stats().outMsgs).toBe(outMsgs);
+  release([]);
+  await stop();
+  expect(await bus.call('router.send', ['works'])).toEqual(['other']);
+});
+
 test('a worker makes its stream again when that is deleted', async () => {
   const bus = await connect('1.4');
   const queue = new WorkQueue(bus, 'receipt');
