@@ -26,7 +26,8 @@ export async function national() {
 async function measure(site, ucrm, arrivalSeconds) {
   const [{ start }] = await site.sql('SELECT now() AS start');
   const [dueAt, times] = [new Map(), []];
-  let isOver = false;
+  const began = performance.now();
+  let [isOver, hasProbe] = [false, false];
   const lines = Array.from({ length: PARTICIPANTS }, () => ucrm.apart());
   const polling = Promise.all(
     lines.map(async (line, index) => {
@@ -34,7 +35,10 @@ async function measure(site, ucrm, arrivalSeconds) {
       const oid = ucrm.room(index + 1);
       while (!isOver) {
         const messages = await line.receive(oid, POLL_SECONDS);
-        for (const { description } of messages) times.push(performance.now() - dueAt.get(description));
+        for (const { description } of messages) {
+          if (description === 'probe') hasProbe = true;
+          else times.push(performance.now() - dueAt.get(description));
+        }
         if (messages.length > 0) await line.commit(oid, messages.at(-1));
       }
     }),
@@ -44,6 +48,10 @@ async function measure(site, ucrm, arrivalSeconds) {
     (await site.sql('SELECT count(*)::integer FROM presence WHERE polled_at > $1', [start]))[0].count;
   await unlessFailed(sleep(arrivalSeconds * 1000));
   await unlessFailed(until('all poll', async () => (await polled()) === PARTICIPANTS));
+  // Its poll's next look queues behind the first looks of all others.
+  await ucrm.send(JSON.stringify(envelope(ucrm.room(1), ucrm.room(2), { data: DATA, description: 'probe' })));
+  await unlessFailed(until('all wait', () => hasProbe));
+  const arrivalMs = performance.now() - began;
 
   // A message's time counts from when it was due, so a sender that falls behind hides no delay.
   const [begin, used, sends] = [performance.now(), meter(partsOf(site)), []];
@@ -61,6 +69,7 @@ async function measure(site, ucrm, arrivalSeconds) {
   isOver = true;
   await Promise.all(lines.map((line) => line.close()));
   return {
+    'all wait after, s': tenths(arrivalMs / 1000),
     'p50 ms': tenths(percentile(times, 0.5)),
     'p99 ms': tenths(percentile(times, 0.99)),
     'slowest ms': Math.round(Math.max(...times)),
