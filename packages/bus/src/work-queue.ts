@@ -1,5 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { AckPolicy, type JetStreamClient, type JsMsg, nanos, type NatsError, RetentionPolicy } from 'nats';
+import {
+  AckPolicy,
+  type JetStreamClient,
+  type JetStreamManager,
+  type JsMsg,
+  nanos,
+  type NatsError,
+  RetentionPolicy,
+} from 'nats';
 import { Batcher } from './batcher';
 import type { Bus } from './bus';
 import type { WorkKind } from './contracts';
@@ -7,6 +15,8 @@ import type { WorkKind } from './contracts';
 const IDS_PER_MESSAGE = 100;
 const STREAM_NAME_IN_USE = 10058;
 const WORKERS = 'workers';
+const STORE_IS_GONE = /no such file or directory/;
+const STORE_IS_FULL = /no space left on device/;
 
 /**
  * Hands outbox ids to one of the workers, over a JetStream work queue. The outbox is the truth: what is lost here is
@@ -37,9 +47,23 @@ export class WorkQueue {
     }
   }
 
-  /** Makes the stream and its consumer where they are missing. A stream that the operator has tuned stays as it is. */
+  /**
+   * Makes the stream and its consumer where they are missing. A stream that the operator has tuned stays as it is, unless
+   * its files are gone. A damaged or full store is no failure here: the sweep does the work meanwhile.
+   */
   async ensure(): Promise<void> {
     const manager = await this.bus.nats.jetstreamManager();
+    try {
+      await this.create(manager);
+    } catch (error) {
+      const { message } = error as Error;
+      if (!STORE_IS_GONE.test(message) && !STORE_IS_FULL.test(message)) throw error;
+      this.bus.report(`NATS cannot store the ${this.kind} stream`, error);
+      if (STORE_IS_GONE.test(message)) await manager.streams.delete(this.stream).catch(() => undefined);
+    }
+  }
+
+  private async create(manager: JetStreamManager): Promise<void> {
     await manager.streams
       .add({
         name: this.stream,

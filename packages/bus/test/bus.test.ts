@@ -1,3 +1,5 @@
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { newNats } from '../../../test/support/backends';
 import { atEnd } from '../../../test/support/cleanup';
 import { until } from '../../../test/support/wait';
@@ -71,6 +73,19 @@ test('a worker makes its stream again when that is deleted', async () => {
   stop.abort();
   await working;
   expect([...done]).toEqual(['1', '2']);
+});
+
+test('a worker starts, and gets a new stream, after the store was wiped under the running server', async () => {
+  const queue = new WorkQueue(await connect('1.6'), 'receipt');
+  await queue.ensure();
+  rmSync(join(nats.folder, 'nats'), { recursive: true });
+  await queue.ensure();
+  const [done, stop] = [[], new AbortController()];
+  const working = queue.work(async (ids) => void done.push(...ids), stop.signal);
+  await until('it is worked on', () => done.length > 0 || queue.publish(['1']), 20_000);
+  stop.abort();
+  await working;
+  expect(done[0]).toBe('1');
 });
 
 test('an address may hold a login, several servers and TLS', () => {
