@@ -88,14 +88,16 @@ export class Bus {
     if (!this.connected) throw new UnavailableError('NATS cannot be reached');
     const service = name.slice(0, name.indexOf('.'));
     const direct = this.direct.get(name);
-    let answer: Answer;
+    let answer: { reply?: Calls[Name]['reply'] };
     try {
-      answer = await (direct ? within(timeout, direct(request)) : this.request(name, request, timeout));
+      answer = (await (direct
+        ? within(timeout, direct(request))
+        : this.request(name, request, timeout))) as typeof answer;
     } catch (cause) {
       throw new UnavailableError(`the ${service} service does not answer`, { cause });
     }
     if (answer.reply === undefined) throw new UnavailableError(`the ${service} service could not complete the request`);
-    return answer.reply as Calls[Name]['reply'];
+    return answer.reply;
   }
 
   private async request(name: CallName, request: unknown, timeout: number): Promise<Answer> {
