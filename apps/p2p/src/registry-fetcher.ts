@@ -47,6 +47,8 @@ export class RegistryFetcher {
     this.lastStart = performance.now();
     let bytes = 0;
     try {
+      // A large answer that cannot be stored would put off the next fetch.
+      await this.requirePeer();
       await this.store(await fetchRegistry(this.line(), (read) => (bytes = read)));
       this.isCurrent = true;
     } catch (error) {
@@ -58,11 +60,17 @@ export class RegistryFetcher {
     this.gapMs = Math.min(Math.max(bytes / BYTES_PER_MS, LEAST_GAP_MS), LONGEST_GAP_MS);
   }
 
+  private async requirePeer(): Promise<void> {
+    const { directory } = this.runtime;
+    await directory.refresh();
+    if (!directory.addresses.partner(this.partner))
+      throw new Error('the registry service has not applied this peer yet');
+  }
+
   private async store(entries: unknown[]): Promise<void> {
     const { partner } = this;
     const { db, bus, directory, log } = this.runtime;
-    await directory.refresh();
-    if (!directory.addresses.partner(partner)) throw new Error('the registry service has not applied this peer yet');
+    await this.requirePeer();
     const { participants, rightful, dropped } = sift(partner, entries, directory.addresses);
     const { keys, keyChanges } = await storedKeys(db, partner);
     const changed = participants.filter(({ id, key }) => keys.has(id) && !isSameKey(keys.get(id), key));
