@@ -28,7 +28,7 @@ interface Entry<Item, Result> {
   reject(error: unknown): void;
 }
 
-/** Batches without waiting: an item goes at once when nothing is in flight, and otherwise with the next batch. */
+/** An item goes at once, unless a batch is in flight or the rest after one is running. Then it goes with the next. */
 export class Batcher<Item, Result> {
   private readonly limits: BatchLimits;
   private readonly waiting: Entry<Item, Result>[] = [];

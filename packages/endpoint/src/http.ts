@@ -9,6 +9,7 @@ import {
   type EndpointListen,
   followTlsFiles,
   hostAndPort,
+  HTTP_TIMEOUTS,
   type Identity,
   issueCertificate,
   localNames,
@@ -16,6 +17,7 @@ import {
   messageOf,
   readIdentity,
   Secret,
+  TIMEOUT_CHECKS,
 } from '@meldeweg/service';
 import Fastify, { type FastifyInstance } from 'fastify';
 import type { EndpointRuntime } from './runtime';
@@ -40,11 +42,10 @@ export async function openPort(
   const { name, settings, log, metrics } = runtime;
   const { document, tls } = settings.site;
   const at = ['endpoints', name, 'listen'];
-  const options = { requestTimeout: 60_000, keepAliveTimeout: 75_000, forceCloseConnections: 'idle' as const };
+  const options = { ...HTTP_TIMEOUTS, forceCloseConnections: 'idle' as const };
   const isSecure = Boolean(tls ?? cert);
-  const server = { connectionsCheckingInterval: 2000 };
   const fastify = (
-    isSecure ? Fastify({ ...options, https: server }) : Fastify({ ...options, http: server })
+    isSecure ? Fastify({ ...options, https: TIMEOUT_CHECKS }) : Fastify({ ...options, http: TIMEOUT_CHECKS })
   ) as FastifyInstance;
   const given =
     cert && key

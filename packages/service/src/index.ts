@@ -9,6 +9,7 @@ export { PemSetting, Secret, SecretSetting, type SecretSource } from './files/se
 export { decodeText, readFileBytes, readSecretFile, readTextFile, whyUndecodable } from './files/text';
 export { keyFinder } from './files/yaml-text';
 export { hostAndPort, localNames } from './host-and-port';
+export { HTTP_TIMEOUTS, TIMEOUT_CHECKS } from './http-timeouts';
 export { type Identity, issueCertificate, makeAuthority } from './keys/certificates';
 export type { Keyring } from './keys/keyring';
 export { seal, unsealBytes } from './keys/seal';

@@ -4,10 +4,12 @@ import { MAX_OID_LENGTH } from '@meldeweg/protocol';
 import {
   certificatesIn,
   followTlsFiles,
+  HTTP_TIMEOUTS,
   type Identity,
   readAuthorities,
   readIdentity,
   type Runtime,
+  TIMEOUT_CHECKS,
 } from '@meldeweg/service';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import Fastify, { type FastifyInstance, type FastifyServerOptions } from 'fastify';
@@ -17,10 +19,7 @@ import { observe } from './observe';
 import { ownIdentity } from './own-identity';
 import { SocketsOnlyRequest } from './upgrade';
 
-/** The time that a request's headers and body may take to arrive. It does not bound a long poll. */
-const REQUEST_TIMEOUT_MS = 60_000;
-/** By default, Node looks for overdue requests every 30 seconds. */
-const SERVER_OPTIONS = { IncomingMessage: SocketsOnlyRequest, connectionsCheckingInterval: 2000 };
+const SERVER_OPTIONS = { IncomingMessage: SocketsOnlyRequest, ...TIMEOUT_CHECKS };
 
 /** An address, and the APIs that it serves. */
 export interface Port {
@@ -31,9 +30,7 @@ export interface Port {
 
 export async function httpAdapter(runtime: Runtime, port: Port): Promise<FastifyAdapter> {
   const fastify = await createServer(runtime, port, {
-    requestTimeout: REQUEST_TIMEOUT_MS,
-    // Longer than a proxy's usual 60 s, so that the proxy is the one to close an idle connection.
-    keepAliveTimeout: 75_000,
+    ...HTTP_TIMEOUTS,
     return503OnClosing: false,
     routerOptions: { ignoreTrailingSlash: true, maxParamLength: MAX_OID_LENGTH },
     clientErrorHandler: (error, socket) => answerBrokenRequest(error, socket, port.apis[0] === P2P_API),

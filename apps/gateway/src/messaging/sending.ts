@@ -82,6 +82,7 @@ export class Sending {
     const inner = origin === undefined ? undefined : unwrapped(request);
     const wrapped = inner && { type: inner.type, priority: inner.priority };
     const outcome = await this.router.add(
+      // The spread comes last: V8 is slow to add members to an object that begins with one.
       { account: account.username, trace, tags: request.tags, wrapped, type: way.type, origin, ...posting },
       body.length,
     );
