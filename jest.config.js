@@ -15,7 +15,7 @@ module.exports = {
   roots: ['packages', 'apps', 'test'],
   testMatch: ['**/*.test.ts'],
   // These have commands of their own: `test:install`, `test:limits` and `test:soak`.
-  testPathIgnorePatterns: ['<rootDir>/test/(install/|limits/|operations/no-downtime)'],
+  testPathIgnorePatterns: ['<rootDir>/test/(install/|limits/|operations/no-downtime|deploy/mesh-upgrade)'],
   modulePathIgnorePatterns: ['<rootDir>/(packages|apps)/[^/]+/dist/'],
   transform: {
     // As in the bundle, a package's index loads each of its modules on first use.

@@ -1,130 +1,39 @@
 import { X509Certificate } from 'node:crypto';
-import { readdirSync, readFileSync, readlinkSync, realpathSync, renameSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync, realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { Archive, Translators, VidalClient } from '@meldeweg/client';
-import { issueCertificate, makeAuthority } from '@meldeweg/service';
 import { connect } from 'nats';
 import { Agent, request } from 'undici';
-import { Api } from '../support/api';
 import { atEnd } from '../support/cleanup';
 import { ROOT, tempFolder } from '../support/files';
-import { dataOf, envelope, incident, participant } from '../support/fixtures';
+import { dataOf, envelope, incident } from '../support/fixtures';
 import { capAlert } from '../support/formats';
-import { linkedSiteFile, p2pUrl } from '../support/network';
-import { Authority } from '../support/pki';
-import { fixedPort } from '../support/ports';
-import { finished, launch } from '../support/processes';
+import { finished } from '../support/processes';
 import { transmitter } from '../support/radio';
-import { Site } from '../support/site';
-import { endpoint, platformFile, VidalApi, vidalOf } from '../support/vidal';
 import { until } from '../support/wait';
-import { example, Release } from './support/helm';
-import { assembleImage } from './support/image';
-import { LocalCluster } from './support/local-cluster';
-import { containerOf, httpGet } from './support/pods';
-import { ALERTS, PANEL_QUERIES, seriesOf } from './support/queries';
+import {
+  A,
+  B,
+  describeWithTools,
+  ENDPOINT,
+  installControlRoom,
+  OUTSIDE_TOKEN,
+  PARTNER,
+  THEIRS,
+  TRANSMITTER_KEY,
+} from './support/control-room';
+import { containerOf, httpGet, renew } from './support/pods';
+import { missingSeries, QUERIES } from './support/queries';
 import { PLAIN_SERVICES } from './support/services';
-import { describeWith, fetched, outputOf } from './support/tools';
+import { fetched, outputOf } from './support/tools';
 
-const [A, B, PARTNER, THEIRS] = ['1.2.9.1', '1.2.9.2', '1.2.8', '1.2.8.1'];
-const ENDPOINT = '1.2.9.3';
-const TRANSMITTER_KEY = 'keyOfTheTransmitter';
-const OUTSIDE_TOKEN = 'the token of an outside system';
 const SUBJECTS = 'meldeweg.1_2_9';
 
-const QUERIES = [...PANEL_QUERIES, ...ALERTS.map(({ expr }) => expr)];
-
-/** What these queries need, and none of these pods exposes. */
-async function missingSeries(pods, queries) {
-  let exposed = '';
-  for (const pod of pods) {
-    const { text } = await pod.get('monitor', '/metrics');
-    await outputOf(launch('promtool', ['check', 'metrics'], { input: text }));
-    exposed += text;
-  }
-  const wanted = queries.flatMap(seriesOf);
-  expect(wanted.length).toBeGreaterThan(queries.length);
-  return wanted.filter((series) => !series.test(exposed));
-}
-
-/** The kubelet swaps all files at once. The key goes first here, for only certificates are watched. */
-function renew(folder, secret) {
-  for (const name of ['tls.key', 'tls.crt']) {
-    const file = join(folder, name);
-    writeFileSync(`${file}.new`, secret[name]);
-    renameSync(`${file}.new`, file);
-  }
-}
-
-const describeWithTools = describeWith('helm4', 'node24', 'promtool', 'openssl');
-
 describeWithTools("the control room example, run from the chart's manifests", () => {
-  let cluster, values, release, api, vidal, partner, connection;
-
-  /** The example, with a second participant, a partner on loopback, and the Secrets that it asks the operator for. */
-  async function render(network, partnerPort) {
-    values = example('control-room');
-    values.site.participants.push(participant(B), endpoint(ENDPOINT));
-    values.site.accounts[0].oids.push(B, ENDPOINT);
-    values.site.tenants = [{ oid: ENDPOINT, name: 'Stab' }];
-    values.site.accounts.push({
-      username: 'stab',
-      role: 'tenant-admin',
-      oids: [ENDPOINT],
-      secret: values.site.accounts[0].secret,
-    });
-    values.site.accounts[1].username = `ucrm ${PARTNER}`;
-    Object.assign(values.site.peers[0], { url: p2pUrl(partnerPort, 'https'), username: 'ucrm 1.2.9' });
-    values.tls.hosts.push(cluster.containers.addressOf('gateway'));
-    values.nats = { bundled: { tls: { hosts: cluster.natsAddresses } } };
-    const added = example('endpoints');
-    // The archive shares the site's Postgres here, and the border posts to nobody.
-    delete added.site.endpoints.archive.database;
-    delete added.site.endpoints.border.systems[0].settings.url;
-    added.site.endpoints.border.names[0].address = ENDPOINT;
-    const alerting = example('alerting');
-    delete alerting.endpoints.push.tls.issuerRef;
-    Object.assign(values.site, added.site, { endpoints: { ...added.site.endpoints, ...alerting.site.endpoints } });
-    Object.assign(values, {
-      endpoints: { ...added.endpoints, ...alerting.endpoints },
-      services: { ...values.services, ...added.services, ...alerting.services, archive: {} },
-    });
-    release = await Release.render(values);
-
-    const { cert, key } = network.issueFor('1.2.9');
-    release.addSecret('network-authorities', { 'ca.crt': network.cert });
-    release.addSecret('network-certificate', { 'tls.crt': cert, 'tls.key': key });
-    release.addSecret('logins', { els: 'secret of els', essen: `secret of ucrm ${PARTNER}` });
-    release.addSecret('partner-logins', { essen: 'secret of ucrm 1.2.9' });
-    release.addSecret('outside-systems', { token: OUTSIDE_TOKEN });
-    release.addSecret('transmitters', { wache1: TRANSMITTER_KEY });
-    release.addSecret('mail', { url: 'smtp://127.0.0.1:1' });
-    release.objects.push({
-      kind: 'ConfigMap',
-      metadata: { name: 'thesauri' },
-      data: { 'terms.csv': 'concept;de;en\n1;Feuer;fire' },
-    });
-  }
+  let cluster, release, api, vidal, partner, connection;
 
   beforeAll(async () => {
-    cluster = new LocalCluster(await assembleImage());
-    const [network, port] = [new Authority('network'), await fixedPort()];
-    await render(network, port);
-    const ca = release.data('Secret', 'meldeweg-tls')['ca.crt'];
-    const gateway = `https://${cluster.containers.addressOf('gateway')}`;
-
-    await cluster.install(release, new Authority('postgres'));
-    const { cert, key } = network.issueFor(PARTNER);
-    const link = { oid: '1.2.9', url: `${gateway}:9443/ucrm/p2p/v0`, serverCa: ca };
-    const listen = { host: '127.0.0.1', port };
-    const site = await Site.start(
-      linkedSiteFile(PARTNER, [link], { listen, tls: { cert, key }, p2p: { ca: network.cert } }),
-    );
-    partner = await site.login('all', { connect: { ca: network.cert } });
-    const connect = { ca, servername: 'ucrm.ratingen.example' };
-    api = await new Api(`${gateway}:8443/ucrm/client/v0`, { connect }).login('els');
-    vidal = await new VidalApi(`${gateway}:8443/vidal/v1`, { connect }).login('els');
-    connection = connect;
+    ({ cluster, release, api, vidal, partner, connection } = await installControlRoom());
   }, 300_000);
 
   async function expectDelivery(sender, from, recipient, to, data = incident()) {
@@ -320,123 +229,5 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     expect(await gateway.exit).toBe(0);
     const { terminationGracePeriodSeconds } = release.get('Deployment', 'gateway').spec.template.spec;
     expect(Date.now() - signalled).toBeLessThan(terminationGracePeriodSeconds * 1000);
-  });
-
-  // The rest starts every pod a second time, and is part of `npm run test:soak`.
-  if (!process.env.SOAK) return;
-
-  describe('upgraded into a mesh, in which a mirror calls it and it calls a district', () => {
-    const [OWN, MIRROR, DISTRICT] = ['1.2.9', '1.2.9.900', '1.2.7.900'];
-    const [LOCAL, REMOTE] = ['1.2.9.4', '1.2.7.1'];
-    let authority, mirror, here, there, standby;
-
-    const certify = (oid, owns, host) => issueCertificate(authority, { oid, subtrees: [owns], hosts: [host] });
-    async function ownSecret() {
-      const { cert, key } = await certify(OWN, OWN, cluster.containers.addressOf('links'));
-      return { 'tls.crt': cert, 'tls.key': key, 'ca.crt': authority.cert };
-    }
-    async function startOther(oid, owns, entries, mesh) {
-      const identity = { ...(await certify(oid, owns, '127.0.0.1')), ca: authority.cert };
-      return Site.start(platformFile(entries, { oid, mesh: { ...identity, ...mesh } }));
-    }
-    const reachesBoth = (pod) =>
-      until(
-        () => `both sites are in reach:\n${pod.stderr}${cluster.services.links.stderr}`,
-        async () => (await pod.get('monitor', '/metrics')).text.match(/_site_reachable\{.*\} 1$/gm)?.length === 2,
-      );
-    async function expectPassage(sender, recipient) {
-      const { messageId } = await sender.send(recipient.oid);
-      expect(await recipient.take()).toMatchObject([{ messageId }]);
-    }
-
-    beforeAll(async () => {
-      authority = await makeAuthority('mesh');
-      for (const key of ['endpoints', 'copies']) delete values.site[key];
-      values.site.participants.push(endpoint(LOCAL));
-      values.site.accounts[0].oids.push(LOCAL);
-      const port = await fixedPort();
-      const links = [{ site: MIRROR }, { site: DISTRICT, url: `tls://127.0.0.1:${port}` }];
-      const joined = await Release.render([
-        values,
-        {
-          site: { peers: [], accounts: [values.site.accounts[0]], mesh: { links, mirrors: [MIRROR] } },
-          mesh: { existingSecret: 'mesh-certificate' },
-        },
-      ]);
-      joined.addSecret('mesh-certificate', await ownSecret());
-      const url = `tls://${cluster.containers.addressOf('links')}:7422`;
-      const others = Promise.all([
-        startOther(DISTRICT, '1.2.7', [REMOTE], { listen: { port }, links: [{ site: OWN }] }),
-        startOther(MIRROR, OWN, values.site.participants, { links: [{ site: OWN, url }], mirrors: [OWN] }),
-      ]);
-      const [[district, second]] = await Promise.all([others, cluster.upgrade(joined)]);
-      [mirror, here, there] = [second, vidal.as(LOCAL), (await vidalOf(district)).as(REMOTE)];
-      await reachesBoth(cluster.services.mesh);
-      const knows = async (from, to) => (await from.api.get(`/registry/${to.oid}`)).status === 200;
-      await until('each knows the other', async () => (await knows(here, there)) && knows(there, here));
-    }, 300_000);
-
-    test('messages pass both ways over the link, and the mirror has one before it is answered', async () => {
-      await expectPassage(there, here);
-      await expectPassage(here, there);
-      const { messageId } = await here.send(LOCAL);
-      expect(await mirror.sql('SELECT FROM message WHERE message_id = $1', [messageId])).toHaveLength(1);
-      expect(await here.take()).toMatchObject([{ messageId }]);
-    });
-
-    test("each site's endpoint joins the other's group, and hears a message of lifetime 0", async () => {
-      for (const [owner, member, options] of [
-        [here, there, {}],
-        [there, here, connection],
-      ]) {
-        const { oid: group } = await owner.must('POST', '/groups', { name: 'Lage', members: [{ oid: member.oid }] });
-        await member.accept(group);
-        const socket = await member.socket('', options);
-        await until('it hears one', async () => {
-          await owner.send(member.oid, { lifetime: 0 });
-          return socket.of('message').length > 0;
-        });
-        expect(socket.of('message')[0]).toMatchObject({ source: owner.oid });
-        socket.close();
-      }
-    });
-
-    test('`mesh status` shows the links, and the metrics have all that dashboard and alerts use', async () => {
-      const status = await outputOf(cluster.helmTest({ command: 'mesh', subcommand: ['status'] }));
-      expect(status.match(/^\S+(?= +up )/gm).sort()).toEqual([DISTRICT, MIRROR]);
-      const queries = QUERIES.filter((query) => query.includes('mesh'));
-      expect(await missingSeries([cluster.services.mesh, cluster.services.router], queries)).toEqual([]);
-    });
-
-    test('a second replica stands by, and takes over when the first is killed', async () => {
-      standby = await cluster.replica('mesh', { name: 'mesh-2' });
-      expect((await standby.get('monitor', '/metrics')).text).not.toMatch(/^meldeweg_mesh_link_up/m);
-      await cluster.services.mesh.kill();
-      const { messageId } = await here.send(REMOTE);
-      await reachesBoth(standby);
-      expect(await there.take()).toMatchObject([{ messageId }]);
-    });
-
-    test('the link server ends for a renewed certificate, and carries messages once it is started again', async () => {
-      const { root, exit } = cluster.services.links;
-      const renewed = await ownSecret();
-      renew(join(root, 'etc/meldeweg/mesh'), renewed);
-      expect(await exit).toBe(0);
-      cluster.release.addSecret('mesh-certificate', renewed);
-      cluster.services.links = await cluster.replica('links', { root });
-      await expectPassage(there, here);
-    });
-
-    test('no service was refused anything', () => {
-      for (const node of cluster.nats) expect(node.stderr.match(/.*Violation.*/g)).toBeNull();
-    });
-
-    test('kept without a mesh or a link server, the service clears the database', async () => {
-      await Promise.all([standby.kill(), cluster.services.links.kill()]);
-      cluster.apply(await Release.render([values, { mesh: { keepService: true } }]));
-      expect((await vidal.get(`/registry/${REMOTE}`)).status).toBe(200);
-      await cluster.replica('mesh');
-      await until('the district is forgotten', async () => (await vidal.get(`/registry/${REMOTE}`)).status === 404);
-    });
   });
 });

@@ -1,3 +1,4 @@
+import { renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { request } from 'undici';
 import { tempFolder } from '../../support/files';
@@ -66,4 +67,13 @@ export function startPod(containers, release, template, name, root = undefined) 
     }
   }
   return Object.assign(pod, { get, probe, isReady });
+}
+
+/** The kubelet swaps all files at once. The key goes first here, for only certificates are watched. */
+export function renew(folder, secret) {
+  for (const name of ['tls.key', 'tls.crt']) {
+    const file = join(folder, name);
+    writeFileSync(`${file}.new`, secret[name]);
+    renameSync(`${file}.new`, file);
+  }
 }

@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parse } from 'yaml';
 import { ROOT } from '../../support/files';
+import { launch } from '../../support/processes';
+import { outputOf } from './tools';
 
 export const ALERT_FILES = ['alerts.yaml', 'mesh-alerts.yaml', 'endpoint-alerts.yaml'].map((name) =>
   join(ROOT, 'infra', name),
@@ -29,4 +31,19 @@ export function seriesOf(query) {
     ]),
     ...groups.map((label) => `${anyMetric}\\{.*\\b${label}=`),
   ].map((pattern) => new RegExp(`^${pattern}`, 'm'));
+}
+
+export const QUERIES = [...PANEL_QUERIES, ...ALERTS.map(({ expr }) => expr)];
+
+/** What these queries need, and none of these pods exposes. */
+export async function missingSeries(pods, queries) {
+  let exposed = '';
+  for (const pod of pods) {
+    const { text } = await pod.get('monitor', '/metrics');
+    await outputOf(launch('promtool', ['check', 'metrics'], { input: text }));
+    exposed += text;
+  }
+  const wanted = queries.flatMap(seriesOf);
+  expect(wanted.length).toBeGreaterThan(queries.length);
+  return wanted.filter((series) => !series.test(exposed));
 }
