@@ -193,12 +193,12 @@ test('a commit waits for the disk even where the server is set not to', async ()
   expect(setting).toEqual({ synchronous_commit: 'on' });
 });
 
+const BACKLOG = `INSERT INTO message (mailbox, source, message_id, digest, ack, deadline, envelope, lane)
+  SELECT '1.1', '1.9', n::text, '', 'NONE', now() + interval '1 hour', 'x', n FROM generate_series(1, 50000) n`;
 const ANALYSED = ['never', 'while empty', 'after a backlog had gone', 'with the backlog'];
 
 test.each(ANALYSED)('a backlog costs no reads when analysed %s', async (when) => {
-  const fill = () =>
-    sql(`INSERT INTO message (mailbox, source, message_id, digest, ack, deadline, envelope, lane)
-         SELECT '1.1', '1.9', n::text, '', 'NONE', now() + interval '1 hour', 'x', n FROM generate_series(1, 50000) n`);
+  const fill = () => sql(BACKLOG);
   if (when === 'after a backlog had gone') await fill().then(() => sql('DELETE FROM message'));
   if (ANALYSED.slice(1, 3).includes(when)) await sql('VACUUM ANALYZE message');
   await sql(`INSERT INTO mailbox (oid, waiting) VALUES ('1.1', 50000)`);
@@ -217,4 +217,28 @@ test.each(ANALYSED)('a backlog costs no reads when analysed %s', async (when) =>
   });
   expect(reads).toBeGreaterThan(10);
   expect(reads).toBeLessThan(500);
+});
+
+test('plans that were made for a short queue read few pages of a long one', async () => {
+  // As after traffic: three rows are left, and the primary key has many more pages than the index of the order.
+  await sql(BACKLOG);
+  await sql(`DELETE FROM message WHERE lane > 3`);
+  await sql(`UPDATE message SET source = '1.8'`);
+  for (const step of ['REINDEX INDEX message_order', 'VACUUM ANALYZE message']) await sql(step);
+  await sql(`INSERT INTO mailbox (oid, waiting) VALUES ('1.1', 50003)`);
+  const pages = await inTransaction(async (query) => {
+    const count = async () =>
+      (await query(`SELECT pg_stat_get_xact_blocks_fetched('message_order'::regclass)::integer AS n`))[0].n;
+    const takeThree = async () => {
+      expect(await query(`SELECT hand_out('{1}', '{1.1}', '{3}', 1000)`)).toHaveLength(3);
+      await query(`SELECT commit_messages('{1.1}', '{6}', '{a}')`);
+    };
+    await takeThree();
+    await query(BACKLOG);
+    const before = await count();
+    await takeThree();
+    return (await count()) - before;
+  });
+  expect(pages).toBeGreaterThan(3);
+  expect(pages).toBeLessThan(50);
 });
