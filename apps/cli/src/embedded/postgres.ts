@@ -11,17 +11,28 @@ import {
   rmSync,
   writeFileSync,
 } from 'node:fs';
+import { totalmem } from 'node:os';
 import { join } from 'node:path';
 import { createOnce, type Log, messageOf, SetupError } from '@meldeweg/service';
 import { postgresBinaries, postgresUser } from './postgres-binaries';
 import { endRecorded } from './process-record';
 import { CHILD_ENV, type EmbeddedServer, type Launch, ServerProcess } from './server-process';
 
+/** A quarter of the memory, up to 512 MiB: that holds the indexes of a million waiting messages. Only what is used is taken. */
+const BUFFER_MIB = Math.min(
+  512,
+  Math.floor(Math.min(totalmem(), process.constrainedMemory() || Infinity) / 4 / 2 ** 20),
+);
+
 // fsync and synchronous_commit keep their defaults: on.
 const SETTINGS = {
   listen_addresses: '127.0.0.1',
   unix_socket_directories: '',
   autovacuum_naptime: '10s',
+  shared_buffers: `${BUFFER_MIB}MB`,
+  // A start after a crash replays up to this much. Checkpoints that end sooner are still as far apart as by default.
+  max_wal_size: '640MB',
+  checkpoint_completion_target: 0.2,
   log_checkpoints: 'off',
   // The detail of an error can hold a row, and so a body.
   log_error_verbosity: 'terse',
