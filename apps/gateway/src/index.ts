@@ -30,6 +30,7 @@ import { RegistryController } from './client-api/registry.controller';
 
 import { StandardErrors } from './http/answers';
 import { httpAdapter, type Port } from './http/server';
+import { Gathering } from './messaging/gathering';
 import { Presence } from './messaging/presence';
 import { Receiving } from './messaging/receiving';
 import { Sending } from './messaging/sending';
@@ -74,6 +75,7 @@ const ROUTES = new Map<Api, Type[]>([
     Sending,
     Receiving,
     WaitingRoom,
+    Gathering,
     Presence,
     Partners,
     TransportMessages,

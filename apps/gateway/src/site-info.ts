@@ -39,7 +39,8 @@ export class SiteInfo {
 
   /** Sends an empty batch to each service without which no message flows. Only a yes is remembered. */
   private servicesAnswer(): Promise<boolean> {
-    const calls = ['validator.check', 'router.commit'] as const;
+    // Under `up`, the last alone goes over NATS.
+    const calls = ['validator.check', 'router.commit', 'router.filled'] as const;
     const forget = () => (this.probe = undefined);
     return (this.probe ??= Promise.all(calls.map((name) => this.bus.call(name, []))).then(
       () => {

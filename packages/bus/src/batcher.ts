@@ -36,7 +36,7 @@ export class Batcher<Item, Result> {
   private inFlight = 0;
   private held = false;
 
-  /** `run` answers each item at its position. `restAfter` gives the milliseconds for which the next batch gathers. */
+  /** `run` answers each item at its position. `restAfter` gives the milliseconds for which the next batch gathers, unless it is full. */
   constructor(
     private readonly run: (items: Item[]) => Promise<Result[]>,
     limits: Partial<BatchLimits> = {},
@@ -94,7 +94,8 @@ export class Batcher<Item, Result> {
     } finally {
       clearTimeout(patience);
       this.inFlight--;
-      if (restMs > 0) setTimeout(release, restMs);
+      const isNextFull = this.waiting.length >= this.limits.items || this.waitingBytes >= this.limits.bytes;
+      if (restMs > 0 && !isNextFull) setTimeout(release, restMs);
       else release();
     }
   }

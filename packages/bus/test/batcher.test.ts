@@ -87,3 +87,20 @@ test('what comes during a rest goes in one batch after it', async () => {
   expect(batches).toEqual([[1], [2, 3]]);
   jest.useRealTimers();
 });
+
+test('a batch that is full already takes no rest', async () => {
+  jest.useFakeTimers();
+  const batches = [];
+  const batcher = new Batcher(
+    async (items) => (batches.push(items), items),
+    { items: 2 },
+    () => 20,
+  );
+  for (const item of [1, 2, 3, 4, 5]) void batcher.add(item);
+  await jest.advanceTimersByTimeAsync(10);
+  expect(batches).toEqual([
+    [1, 2],
+    [3, 4],
+  ]);
+  jest.useRealTimers();
+});

@@ -1,36 +1,52 @@
-// Batches go at once while a gateway is not busy. When it is, they gather for a moment first: a call
-// costs far more than a further item in it.
 import { Batcher, type Commit, type Poll, type PollOutcome } from '@meldeweg/bus';
-import type { WaitingRoom } from './waiting-room';
+import { Injectable } from '@nestjs/common';
+import { WaitingRoom } from './waiting-room';
 
 const LONGEST_MS = 40;
 const MANY_MESSAGES = 16;
-
-/** A millisecond for each thousand open polls. */
-export const forCrowd = ({ size }: WaitingRoom) => Math.min(Math.floor(size / 1000), 10);
+const MOST_REMEMBERED = 20_000;
 
 /**
- * Each answer costs a commit and a new poll, however few messages it holds: half a millisecond for each message handed out.
- * A full answer would gain nothing and does not count. Nor does the largest, so that no one recipient makes the others wait.
+ * Batches go at once while a gateway is not busy. When it is, they gather for a moment first: a call costs far more than a
+ * further item in it.
  */
-export function forMessages(outcomes: PollOutcome<unknown>[], polls: Poll[]): number {
-  const sizes = outcomes.map((outcome, index) =>
-    Array.isArray(outcome) && outcome.length !== polls[index]?.maxMessages ? outcome.length : 0,
-  );
-  const messages = sizes.reduce((sum, size) => sum + size, 0) - Math.max(...sizes);
-  return messages < MANY_MESSAGES ? 0 : Math.min(messages / 2, LONGEST_MS);
-}
+@Injectable()
+export class Gathering {
+  /** The mailboxes with a commit since their last answer. */
+  private readonly committed = new Set<string>();
 
-export function pollBatcher<Message>(
-  room: WaitingRoom,
-  ask: (polls: Poll[]) => Promise<PollOutcome<Message>[]>,
-): Batcher<Poll, PollOutcome<Message>> {
-  return new Batcher(ask, {}, (outcomes, polls) => Math.max(forCrowd(room), forMessages(outcomes, polls)));
-}
+  constructor(private readonly room: WaitingRoom) {}
 
-export function commitBatcher(
-  room: WaitingRoom,
-  commit: (commits: Commit[]) => Promise<null[]>,
-): Batcher<Commit, null> {
-  return new Batcher(commit, {}, () => 2 * forCrowd(room));
+  pollBatcher<Message>(ask: (polls: Poll[]) => Promise<PollOutcome<Message>[]>): Batcher<Poll, PollOutcome<Message>> {
+    return new Batcher(ask, {}, (outcomes, polls) => Math.max(this.forCrowd(), this.forMessages(outcomes, polls)));
+  }
+
+  commitBatcher(commit: (commits: Commit[]) => Promise<null[]>): Batcher<Commit, null> {
+    return new Batcher(commit, {}, (_, commits) => {
+      if (this.committed.size > MOST_REMEMBERED) this.committed.clear();
+      for (const { destination } of commits) this.committed.add(destination);
+      return 2 * this.forCrowd();
+    });
+  }
+
+  /** A millisecond for each thousand open polls. */
+  forCrowd(): number {
+    return Math.min(Math.floor(this.room.size / 1000), 10);
+  }
+
+  /**
+   * Each answer costs a commit and a new poll, however few messages it holds: half a millisecond for each message handed out.
+   * A full answer would gain nothing and does not count. So that no recipient makes the others wait, nor does the largest,
+   * or one that follows no commit and so repeats the last.
+   */
+  forMessages(outcomes: PollOutcome<unknown>[], polls: Poll[]): number {
+    const sizes = polls.map(({ destinations, maxMessages }, index) => {
+      const outcome = outcomes[index];
+      const size = Array.isArray(outcome) ? outcome.length : 0;
+      const isNew = size > 0 && destinations.filter((oid) => this.committed.delete(oid)).length > 0;
+      return isNew && size !== maxMessages ? size : 0;
+    });
+    const messages = sizes.reduce((sum, size) => sum + size, 0) - Math.max(...sizes);
+    return messages < MANY_MESSAGES ? 0 : Math.min(messages / 2, LONGEST_MS);
+  }
 }

@@ -13,7 +13,7 @@ import { Injectable } from '@nestjs/common';
 import { CLIENT_API } from '../access/apis';
 import { Doorkeeper } from '../access/doorkeeper';
 import { requireMailboxes } from '../access/rights';
-import { commitBatcher, pollBatcher } from './gathering';
+import { Gathering } from './gathering';
 import { Presence } from './presence';
 import type { Caller } from './sending';
 import { WaitingRoom } from './waiting-room';
@@ -33,9 +33,10 @@ export class Receiving {
     private readonly doorkeeper: Doorkeeper,
     private readonly waitingRoom: WaitingRoom,
     private readonly presence: Presence,
+    gathering: Gathering,
   ) {
-    this.polls = pollBatcher(waitingRoom, (polls) => bus.call('router.receive', polls));
-    this.commits = commitBatcher(waitingRoom, (commits) => bus.call('router.commit', commits));
+    this.polls = gathering.pollBatcher((polls) => bus.call('router.receive', polls));
+    this.commits = gathering.commitBatcher((commits) => bus.call('router.commit', commits));
   }
 
   /** The answer as JSON, or nothing if the time ran out or the caller went away. */

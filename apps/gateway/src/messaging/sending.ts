@@ -19,8 +19,7 @@ import { Database, readGroups } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { RateLimits } from '../access/rate-limits';
 import { requireSender } from '../access/rights';
-import { forCrowd } from './gathering';
-import { WaitingRoom } from './waiting-room';
+import { Gathering } from './gathering';
 
 /** Who sends, and the traceparent of the request if it is traced. */
 export interface Caller {
@@ -39,12 +38,12 @@ export class Sending {
     private readonly directory: Directory,
     private readonly rateLimits: RateLimits,
     private readonly db: Database,
-    waitingRoom: WaitingRoom,
+    gathering: Gathering,
   ) {
     this.validator = new BatcherBySize((payloads) => bus.call('validator.check', payloads));
     this.router = new BatcherBySize(
       (dispatches) => bus.call('router.send', dispatches),
-      () => forCrowd(waitingRoom),
+      () => gathering.forCrowd(),
     );
   }
 

@@ -58,16 +58,20 @@ export class WaitingRoom implements OnModuleDestroy {
     return poll;
   }
 
-  /** Runs `work` with a poll that ends after `seconds`, or when its caller goes away, and then has it leave. */
-  async hold<Result>(poll: OpenPoll, seconds: number, response: ServerResponse, work: () => Promise<Result>) {
+  /** Like `holdFor`, but among many the poll may end early. For a caller that then simply asks again. */
+  hold<Result>(poll: OpenPoll, seconds: number, response: ServerResponse, work: () => Promise<Result>) {
     const { waitMs, release } = this.timetable.book(performance.now(), seconds * 1000);
+    return this.holdFor(poll, waitMs, response, work).finally(release);
+  }
+
+  /** Runs `work` with a poll that ends after `waitMs`, or when its caller goes away, and then has it leave. */
+  async holdFor<Result>(poll: OpenPoll, waitMs: number, response: ServerResponse, work: () => Promise<Result>) {
     const timer = setTimeout(poll.end, waitMs);
     response.once('close', poll.end);
     try {
       return await work();
     } finally {
       clearTimeout(timer);
-      release();
       this.leave(poll);
     }
   }

@@ -13,7 +13,7 @@ import { Injectable } from '@nestjs/common';
 import { VIDAL_API } from '../access/apis';
 import { Doorkeeper } from '../access/doorkeeper';
 import { requireEndpoint } from '../access/rights';
-import { pollBatcher } from '../messaging/gathering';
+import { Gathering } from '../messaging/gathering';
 import type { OpenPoll } from '../messaging/open-poll';
 import { Presence } from '../messaging/presence';
 import { DEFAULT_MAX_MESSAGES, Receiving } from '../messaging/receiving';
@@ -35,8 +35,9 @@ export class Mailboxes {
     private readonly waitingRoom: WaitingRoom,
     private readonly presence: Presence,
     private readonly receiving: Receiving,
+    gathering: Gathering,
   ) {
-    this.polls = pollBatcher(waitingRoom, (polls) => bus.call('router.deliver', polls));
+    this.polls = gathering.pollBatcher((polls) => bus.call('router.deliver', polls));
   }
 
   /** The caller has it leave the waiting room. */
@@ -95,7 +96,7 @@ export class Mailboxes {
       requireRights: () => this.requireAddress(account, oid),
       isGone: () => response.closed,
     });
-    return this.waitingRoom.hold(poll, maxDelay, response, async () => {
+    return this.waitingRoom.holdFor(poll, maxDelay * 1000, response, async () => {
       for await (const messages of answers) if (messages.length > 0) return { messages };
       return { messages: [] };
     });

@@ -50,7 +50,7 @@ export class Pings {
 
     // Entered first, for the answer has lifetime 0.
     const poll = this.waitingRoom.enter([source], { listens: true });
-    return this.waitingRoom.hold(poll, wait, response, async () => {
+    return this.waitingRoom.holdFor(poll, wait * 1000, response, async () => {
       const payload = JSON.stringify({ token, info });
       const content = { type: `${PLATFORM_APP.appId}/ping`, contentType: 'application/json', payload };
       const message = { source, destinations: [destination], ...content, lifetime: wait, keepCopy: false };
