@@ -46,12 +46,12 @@ describeWithTools("the control room example, run from the chart's manifests", ()
   }
 
   /** Logs in at the first NATS node with the password of a service, and notes what is refused. */
-  async function asService(user, pass = release.data('Secret', 'meldeweg-nats-users')[user]) {
+  async function asService(user, pass = release.data('Secret', 'meldeweg-nats-users')[user], options = {}) {
     const ca = release.data('Secret', 'meldeweg-nats-tls')['ca.crt'];
     const seen = { refused: [] };
     const checkServerIdentity = (_, { fingerprint256 }) => void (seen.certificate = fingerprint256);
     const servers = `${cluster.natsAddresses[0]}:4222`;
-    const nats = await connect({ servers, user, pass, tls: { ca, checkServerIdentity }, reconnect: false });
+    const nats = await connect({ servers, user, pass, tls: { ca, checkServerIdentity }, reconnect: false, ...options });
     atEnd(() => nats.close());
     void (async () => {
       for await (const { permissionContext: it } of nats.status()) seen.refused.push(`${it?.operation} ${it?.subject}`);
@@ -210,6 +210,14 @@ describeWithTools("the control room example, run from the chart's manifests", ()
     expect(refused).toEqual(expected);
     const validators = release.data('Secret', 'meldeweg-nats-users').validator;
     await expect(asService('gateway', validators)).rejects.toThrow(/Authorization Violation/);
+  });
+
+  test("delivery's NATS user may delete its stream, as it does with a damaged one, and the service makes it anew", async () => {
+    const { nats } = await asService('delivery', undefined, { inboxPrefix: '_INBOX.delivery' });
+    const { streams } = await nats.jetstreamManager();
+    const name = 'meldeweg_1_2_9_receipt';
+    expect(await streams.delete(name)).toBe(true);
+    await until('it is back', () => streams.info(name).catch(() => undefined));
   });
 
   test('NATS takes up a renewed certificate by itself', async () => {

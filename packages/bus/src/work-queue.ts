@@ -59,7 +59,10 @@ export class WorkQueue {
       const { message } = error as Error;
       if (!STORE_IS_GONE.test(message) && !STORE_IS_FULL.test(message)) throw error;
       this.bus.report(`NATS cannot store the ${this.kind} stream`, error);
-      if (STORE_IS_GONE.test(message)) await manager.streams.delete(this.stream).catch(() => undefined);
+      if (STORE_IS_GONE.test(message))
+        await manager.streams
+          .delete(this.stream)
+          .catch((cause: unknown) => this.bus.report(`the damaged ${this.kind} stream cannot be deleted`, cause));
     }
   }
 

@@ -42,7 +42,7 @@ authorization {
     {{- end }}
     {{- range $kind := .bus.streams }}
     {{- $publish = concat $publish (list "$JS.API.INFO" "$JS.ACK.>") }}
-    {{- range list "STREAM.CREATE.%s" "STREAM.UPDATE.%s" "STREAM.INFO.%s" "CONSUMER.*.%s.>" "CONSUMER.DURABLE.CREATE.%s.*" "CONSUMER.MSG.NEXT.%s.*" }}
+    {{- range list "STREAM.CREATE.%s" "STREAM.UPDATE.%s" "STREAM.DELETE.%s" "STREAM.INFO.%s" "CONSUMER.*.%s.>" "CONSUMER.DURABLE.CREATE.%s.*" "CONSUMER.MSG.NEXT.%s.*" }}
     {{- $publish = append $publish (printf (print "$JS.API." .) (printf "meldeweg_%s_%s" $site $kind)) }}
     {{- end }}
     {{- end }}
