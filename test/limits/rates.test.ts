@@ -93,7 +93,8 @@ test.each([
 ])('a registry of %i bytes is fetched again after %i ms', async (bytes, gapMs) => {
   const starts = [];
   const call = async ({ onProgress }) => (starts.push(performance.now()), onProgress(bytes));
-  const fetcher = new RegistryFetcher('1.8', () => ({ call, settings: {} }), { log: { trouble() {} } });
+  const directory = { refresh() {}, addresses: { partner: () => ({}) } };
+  const fetcher = new RegistryFetcher('1.8', () => ({ call, settings: {} }), { directory, log: { trouble() {} } });
   while (starts.length < 2) await Promise.all([fetcher.refresh(), pass(2000)]);
   expect(starts[1] - starts[0]).toBe(gapMs);
 });

@@ -29,7 +29,10 @@ export class RegistryFetcher {
     this.routine = new Routine(() => this.fetch(), { log: runtime.log, failure: "cannot store a partner's registry" });
   }
 
-  /** Tells how a fetch went that began after this call. Callers share fetches, which are two seconds apart at least. */
+  /**
+   * Tells how a fetch went that began after this call. Callers share fetches, which are two seconds apart at least.
+   * In the longer gap after a large registry, nothing is fetched and the answer is no.
+   */
   async refresh(): Promise<boolean> {
     await this.routine.run().catch(() => undefined);
     return this.isCurrent;

@@ -7,6 +7,7 @@ import {
   filledMailboxesBelow,
   type HandedOut,
   handOut,
+  holderOf,
   inUcriForm,
   pick,
 } from '@meldeweg/store';
@@ -54,7 +55,7 @@ export class Reading {
     destination: mailbox,
     sequenceId,
   }: Omit<HandedOut, 'sequenceId'> & { sequenceId?: number }): VidalDelivery {
-    const destination = mailbox.replace(/^sent:/, '');
+    const destination = holderOf(mailbox);
     if (typeof stored !== 'string') return { ...stored.envelope, destination, sequenceId };
     const envelope = fromUcri(JSON.parse(stored) as UnaddressedEnvelope, destination);
     return {

@@ -27,7 +27,7 @@ export { type Recorded, Recorder } from './recorder';
 export { type Check, type Party, passes, RightsBook } from './rights-book';
 export { Routine } from './routine';
 export { closeRuntime, openRuntime, type Runtime } from './runtime';
-export { type ListenAddress, type Overrides, Settings } from './settings';
+export { type Overrides, Settings } from './settings';
 export { ALERTING_DEFAULTS } from './site-file/alerting';
 export {
   type EndpointListen,
@@ -53,13 +53,13 @@ export {
   Username,
   USERNAME_PATTERN,
 } from './site-file/entries';
-export { endpointKeys, OfTenant, tenantKeys, WebAddress } from './site-file/platform';
+export { OfTenant, tenantKeys, WebAddress } from './site-file/platform';
 export { fingerprintOf, MAX_CHAIN, oidsOf, presentedChain } from './tls/chain';
 export { connector } from './tls/connector';
 export { followTlsFiles } from './tls/follow';
 export { meshCertificateFault, readMeshIdentity, subtreesOf } from './tls/mesh-identity';
 export { followOutsideService } from './tls/outside-service';
 export { certificatesIn, readAuthorities, readIdentity } from './tls/pem';
-export { type Distrust, readRevocation, Trust } from './tls/trust';
+export { readRevocation, Trust } from './tls/trust';
 export { untilAvailable } from './until-available';
 export { webFiles } from './web-files';

@@ -1,46 +1,27 @@
 export { type BodyCipher, Database } from './database';
 export { aliasesOf, deleteAlias, putAlias } from './endpoints/aliases';
 export { follow, followedBy, followersOf, unfollow } from './endpoints/follows';
-export {
-  changeGroup,
-  deleteGroup,
-  groupsOf,
-  groupsWithin,
-  ownGroups,
-  putGroup,
-  readGroups,
-  type StoredGroup,
-} from './endpoints/groups';
+export { changeGroup, deleteGroup, groupsOf, groupsWithin, ownGroups, putGroup, readGroups } from './endpoints/groups';
 export { deregister, heartbeat, instancesOf, register } from './endpoints/instances';
 export { deleteMember, joinGroup, type NewMember, putMember } from './endpoints/members';
 export { oidsBelow } from './endpoints/used-oids';
-export { beat, type Retention, skipNumbers, tidy } from './housekeeping';
+export { tidy } from './housekeeping';
 export { endClosed } from './mailboxes/closed';
 export { type Copy, inUcriForm } from './mailboxes/copies';
 export { commit } from './mailboxes/commit';
-export {
-  bufferOf,
-  enqueue,
-  type Enqueued,
-  ID_TAKEN,
-  mailboxOf,
-  nodeBoxOf,
-  type Quota,
-  type RoutedPosting,
-  sentBoxOf,
-} from './mailboxes/enqueue';
+export { enqueue, type Enqueued, ID_TAKEN, mailboxOf, type Quota, type RoutedPosting } from './mailboxes/enqueue';
 export { expire } from './mailboxes/expire';
 export { fanOut, type FannedOut, type Spread } from './mailboxes/fan-out';
 export { filledMailboxes, filledMailboxesBelow } from './mailboxes/filled';
 export { type HandedOut, handOut } from './mailboxes/hand-out';
+export { bufferOf, holderOf, isBuffer, nodeBoxOf, sentBoxOf } from './mailboxes/names';
 export { endOne, pick } from './mailboxes/single';
 export { type Fact, FACT_KINDS, factsAfter, factsCursor, type Fields, type KnownFact, reviseFacts } from './mesh/facts';
 export { areKnown, takeCopies, takeEndings } from './mesh/incoming';
-export { type Listed, listingDigests, type NodeListing, ownFollows, storeNodeListing } from './mesh/listings';
+export { type Listed, listingDigests, ownFollows, storeNodeListing } from './mesh/listings';
 export { declineCopies, type MeshCopy, type MeshEnding, type Owing, readOwing, settleOwing } from './mesh/outgoing';
 export { markRefilled, refill, standIn } from './mesh/refill';
 export {
-  type Backlog,
   markReachable,
   meshBacklogs,
   meshPresence,
@@ -62,7 +43,7 @@ export {
 } from './mesh/state';
 export { migrate } from './migrate';
 export { claimOverdue } from './outbox/overdue';
-export { type Owed, owedTasks, settleTasks, type Tasks } from './outbox/tasks';
+export { owedTasks, settleTasks, type Tasks } from './outbox/tasks';
 export { plainCause } from './partners/cause';
 export { forward, type ForwardReport, hastenLanes, type Outgoing } from './partners/forward';
 export { type Listing, recordAvailability, remoteStatuses, storedKeys, storeListing } from './partners/listing';
@@ -98,6 +79,7 @@ export { addFirstKey, changeKeys, type NewKey, readKeys, retireKeys, type Stored
 export { readAudit, readUsage, writeAudit } from './reports/accounting';
 export { type Attempt, attemptsOf } from './reports/attempts';
 export { type CertificateInUse, certificatesInUse, noteCertificates } from './reports/certificates';
-export { type PartnerState, partnerStates, siteFigures } from './reports/figures';
+export { partnerStates, siteFigures } from './reports/figures';
 export { listQueue, listQueues } from './reports/queues';
 export { readTraffic, TRAFFIC_SPAN_SECONDS } from './reports/traffic';
+export { beat, skipNumbers } from './restore';

@@ -4,6 +4,8 @@ import {
   attemptsOf,
   certificatesInUse,
   Database,
+  holderOf,
+  isBuffer,
   listQueue,
   listQueues,
   presences,
@@ -21,7 +23,7 @@ import { story } from './story';
 
 const DEFAULT_LIMIT = 100;
 
-/** What the site can tell of its messages. None of it holds a body. */
+/** What an administrator can read of the site's state and past. None of it holds a body. */
 @Injectable()
 export class Reports {
   constructor(
@@ -80,8 +82,8 @@ export class Reports {
   }
 
   getQueue({ parameters: { name, limit = DEFAULT_LIMIT }, by }: Request<'getQueue'>) {
-    if (/^(partner|mesh):/.test(name)) return listQueue(this.db, name, limit, by.tenants);
-    requireScope(by, name.replace(/^sent:/, ''));
+    if (isBuffer(name)) return listQueue(this.db, name, limit, by.tenants);
+    requireScope(by, holderOf(name));
     return listQueue(this.db, name, limit);
   }
 

@@ -1,5 +1,6 @@
 import type { Posting } from '@meldeweg/protocol';
 import type { Database } from '../database';
+import { bufferOf, nodeBoxOf } from './names';
 
 export type RoutedPosting = Posting & {
   /** The partner that it goes to. */
@@ -24,21 +25,6 @@ export type RoutedPosting = Posting & {
   /** It is a record of the message before it, and is stored only if that is. */
   isRecord?: true;
 };
-
-/** The mailbox that is a partner's outgoing buffer. */
-export function bufferOf(partner: string): string {
-  return `partner:${partner}`;
-}
-
-/** The mailbox with an endpoint's copies of what it has sent. */
-export function sentBoxOf(oid: string): string {
-  return `sent:${oid}`;
-}
-
-/** The mailbox in which messages wait for another node. */
-export function nodeBoxOf(node: string): string {
-  return `mesh:${node}`;
-}
 
 export function mailboxOf({ via, node, destination }: Pick<RoutedPosting, 'via' | 'node' | 'destination'>): string {
   return via === undefined ? (node === undefined ? destination : nodeBoxOf(node)) : bufferOf(via);

@@ -1,6 +1,6 @@
 import type { Database } from '../database';
 import { inUcriForm, openMessages } from '../mailboxes/copies';
-import { bufferOf } from '../mailboxes/enqueue';
+import { bufferOf } from '../mailboxes/names';
 import { sealCause } from './cause';
 
 const BYTES_PER_TURN = 8 * 1024 * 1024;

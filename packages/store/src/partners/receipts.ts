@@ -1,6 +1,6 @@
 import type { PartnerReceipt } from '@meldeweg/protocol';
 import type { Database } from '../database';
-import { bufferOf } from '../mailboxes/enqueue';
+import { bufferOf } from '../mailboxes/names';
 
 export async function takeReceipts(
   db: Database,

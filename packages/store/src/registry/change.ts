@@ -70,10 +70,7 @@ function difference<Row>(before: Map<string, Row>, after: Map<string, Row>): { d
 /** Postgres refuses JSON with half of a surrogate pair. */
 const wellFormed = (_: string, value: unknown) => (typeof value === 'string' ? Buffer.from(value).toString() : value);
 
-/**
- * Prisma compiles a statement on the event loop, which for thousands of rows would hold up the messages. It also keeps the plan
- * of each `createMany` with all its rows, so the tables that an import fills are written in plain SQL.
- */
+/** Prisma compiles a statement on the event loop, which for thousands of rows would hold up the messages. */
 async function inParts<Item>(items: Item[], write: (part: Item[]) => Promise<unknown>): Promise<void> {
   for (let from = 0; from < items.length; from += 250) await write(items.slice(from, from + 250));
 }
@@ -81,6 +78,8 @@ async function inParts<Item>(items: Item[], write: (part: Item[]) => Promise<unk
 /**
  * Turns the registry `stored` into `next`, and writes the audit log with it. Returns false, having changed nothing, when
  * `stored` is no longer the current one.
+ *
+ * Prisma keeps the plan of each `createMany` with all its rows, so the tables that an import fills are written in plain SQL.
  */
 export function changeRegistry(
   { prisma }: Database,

@@ -1,4 +1,5 @@
 import type { Database } from '../database';
+import { IS_BUFFER } from '../mailboxes/names';
 import { IS_REACHABLE } from '../partners/state';
 import { IS_ONLINE } from '../registry/presence';
 import { FILLED_MAILBOXES } from './queues';
@@ -29,7 +30,7 @@ export interface SiteFigures {
 export async function siteFigures(db: Database): Promise<SiteFigures> {
   const queues = await db.query<SiteFigures['queues'][number]>(
     'queue-figures',
-    `SELECT CASE WHEN oid LIKE 'partner:%' OR oid LIKE 'mesh:%' THEN 'buffers' ELSE 'mailboxes' END AS queue, sum(waiting)::float8 AS waiting,
+    `SELECT CASE WHEN ${IS_BUFFER} THEN 'buffers' ELSE 'mailboxes' END AS queue, sum(waiting)::float8 AS waiting,
             extract(epoch FROM now() - min(accepted_at))::float8 AS "oldestSeconds"
      FROM ${FILLED_MAILBOXES} AND oid NOT LIKE 'sent:%' GROUP BY 1`,
   );

@@ -1,5 +1,5 @@
 import type { Database } from '../database';
-
+import { IS_BUFFER } from '../mailboxes/names';
 import { within } from './within';
 
 /** Each mailbox with the time at which its first message was accepted. That one is next, and as a rule the oldest. */
@@ -16,7 +16,6 @@ export interface QueueSummary {
 
 /** A tenant's share of a buffer is looked for among this many at its head. */
 const SHARED_HEAD = `(SELECT * FROM message WHERE mailbox = b.oid ORDER BY sequence NULLS LAST, priority DESC, id LIMIT 10000)`;
-const IS_BUFFER = `(b.oid LIKE 'partner:%' OR b.oid LIKE 'mesh:%')`;
 
 /** The mailboxes and buffers that hold anything, longest wait first. With `roots`, of a buffer what was sent from within them. */
 export function listQueues(
