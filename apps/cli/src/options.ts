@@ -57,6 +57,23 @@ export function profileOption(): Option {
   );
 }
 
+/** What `send` and `vidal send` share. */
+export function sendingOptions(command: Command): Command {
+  return command
+    .addOption(new Option('--ack <which>', 'receipts: none, on failure, or always').choices(['NONE', 'NACK', 'ALL']))
+    .option('--tag <tag>', 'a tag; may be repeated', repeated(String))
+    .option('--description <text>', 'free text for the envelope')
+    .option('--message-id <uuid>', 'the id of an earlier attempt, to send again without doubling')
+    .option('--signing-key <file>', "an RSA private key (PEM or JWK) to sign with, in place of the profile's");
+}
+
+/** What `receive` and `vidal receive` share. */
+export function receivingOptions(command: Command): Command {
+  return command
+    .option('--wait <seconds>', 'how long to wait for the first message', wholeNumber(0, 86_400), 5)
+    .option('--max <count>', 'take no more than this many', wholeNumber(1, 1e9));
+}
+
 /** For the commands that carry messages. An administrator means one site, and never its mirror. */
 export function failoverOptions(command: Command): Command {
   return connectionOptions(command).option(

@@ -19,12 +19,14 @@ import { addTranslatorCommands } from './endpoints/translator';
 import { addMeshCommands } from './mesh/commands';
 import {
   configOption,
-  failoverOptions,
   dataDirOption,
   examples,
+  failoverOptions,
   messageType,
   oid,
+  receivingOptions,
   repeated,
+  sendingOptions,
   siteOptions,
   wholeNumber,
 } from './options';
@@ -164,14 +166,9 @@ function addClientCommands(meldeweg: Command): void {
     .option('--app-version <version>', "the app's version", '1.0')
     .option('--schema <id>', 'the type of message within the app', 'incident')
     .option('--encrypted', 'the file holds a JWE, not JSON')
-    .addOption(new Option('--ack <which>', 'receipts: none, on failure, or always').choices(['NONE', 'NACK', 'ALL']))
     .option('--timeout <seconds>', 'how long it may wait for its recipient; 3600 by default', wholeNumber(10, 86_400))
-    .option('--message-id <uuid>', 'the id of an earlier attempt, to send again without doubling')
-    .option('--description <text>', 'free text for the envelope')
-    .option('--tag <tag>', 'a tag; may be repeated', repeated(String))
-    .option('--signing-key <file>', "an RSA private key (PEM or JWK) to sign with, in place of the profile's")
     .option('--json', 'print the accepted envelope, or the error, as JSON');
-  failoverOptions(sendCommand)
+  failoverOptions(sendingOptions(sendCommand))
     .addHelpText('after', examples('send -p north.yaml --to 1.2.9.2 --ack ALL incident.json'))
     .action(send);
 
@@ -180,12 +177,10 @@ function addClientCommands(meldeweg: Command): void {
     .summary('Print waiting messages and commit them')
     .description('Print waiting messages with the verdict on their signatures, and commit each once it is printed.')
     .option('--oid <oid>', "the mailbox; may be repeated; by default the profile's OID", repeated(oid))
-    .option('--wait <seconds>', 'how long to wait for the first message', wholeNumber(0, 86_400), 5)
-    .option('--max <count>', 'take no more than this many', wholeNumber(1, 1e9))
     .addOption(new Option('-f, --follow', 'keep receiving until Ctrl-C, or until --max').conflicts(['peek', 'wait']))
     .option('--peek', 'do not commit: the messages stay')
     .option('--json', 'print one envelope a line, with its "verification"');
-  failoverOptions(receiveCommand)
+  failoverOptions(receivingOptions(receiveCommand))
     .addHelpText('after', examples('receive -p south.yaml', 'receive -p south.yaml --follow --json'))
     .action(receive);
 

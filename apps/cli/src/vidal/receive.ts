@@ -9,7 +9,7 @@ import {
 } from '@meldeweg/client';
 import { MAX_POLL_MESSAGES, payloadBytes } from '@meldeweg/protocol';
 import { type Command, Option } from 'commander';
-import { examples, repeated, wholeNumber } from '../options';
+import { examples, receivingOptions, repeated } from '../options';
 import { describeTrust, firstMessages, following, type Show } from '../receiving';
 import { print, printable } from '../terminal';
 import { type EndpointOptions, endpointOptions, withEndpoint } from './connection';
@@ -34,8 +34,6 @@ export function addReceiveCommand(vidal: Command): void {
     .command('receive')
     .summary('Print waiting messages and commit them')
     .description('Verify, decrypt and print waiting messages, and commit each once it is printed or written.')
-    .option('--wait <seconds>', 'how long to wait for the first message', wholeNumber(0, 86_400), 5)
-    .option('--max <count>', 'take no more than this many', wholeNumber(1, 1e9))
     .addOption(endless('-f, --follow', 'register, answer pings, and keep receiving until Ctrl-C or --max'))
     .addOption(endless('--socket', 'the same by WebSocket'))
     .option('--instance <name>', 'the name to register under while following')
@@ -45,7 +43,7 @@ export function addReceiveCommand(vidal: Command): void {
     .option('--out <dir>', "write each payload's exact bytes to a file there, in place of printing it")
     .option('--decryption-key <file>', "a private key, in place of the profile's; may be repeated", repeated(String))
     .option('--json', 'print one envelope a line, with its "verification", and its "clear" payload or "file"');
-  endpointOptions(command)
+  endpointOptions(receivingOptions(command))
     .addHelpText('after', examples('vidal receive -p lage.yaml', 'vidal receive -p lage.yaml --socket --out inbox'))
     .action(receive);
 }

@@ -3,7 +3,7 @@ import { type Ack, MAX_LIFETIME_SECONDS, MAX_PRIORITY, MAX_VIDAL_BODY_BYTES } fr
 import { readFileBytes, SetupError } from '@meldeweg/service';
 import { type Command, Option } from 'commander';
 import { describeFinding } from '../commands/validate';
-import { examples, oid, repeated, wholeNumber } from '../options';
+import { examples, oid, repeated, sendingOptions, wholeNumber } from '../options';
 import { print, printable } from '../terminal';
 import { type EndpointOptions, endpointOptions, withEndpoint } from './connection';
 import { kindOf } from './file-kind';
@@ -44,10 +44,7 @@ export function addSendCommand(vidal: Command): void {
       'how long it may wait; 0 reaches only listeners',
       wholeNumber(0, MAX_LIFETIME_SECONDS),
     )
-    .addOption(new Option('--ack <which>', 'receipts: none, on failure, or always').choices(['NONE', 'NACK', 'ALL']))
-    .option('--tag <tag>', 'a tag; may be repeated', many)
     .option('--reference <url>', 'the address of a large object; may be repeated', many)
-    .option('--description <text>', 'free text for the envelope')
     .option('--secure', 'for its addressees alone: no follower of a tag gets it')
     .option('--validate', 'have the site check the payload, and refuse it for errors')
     .option('--strict', 'the same, and for warnings too')
@@ -56,10 +53,8 @@ export function addSendCommand(vidal: Command): void {
     .addOption(new Option('--encrypt', 'encrypt the whole payload for its recipients').conflicts('encryptAttribute'))
     .option('--encrypt-attribute <pointer>', 'encrypt the JSON value at this pointer; may be repeated', many)
     .option('--leave-out-keyless', 'encrypt for the others if a recipient has no key')
-    .option('--message-id <uuid>', 'the id of an earlier attempt, to send again without doubling')
-    .option('--signing-key <file>', "an RSA private key (PEM or JWK) to sign with, in place of the profile's")
     .option('--json', 'print the report, or the error, as JSON');
-  endpointOptions(command)
+  endpointOptions(sendingOptions(command))
     .addHelpText(
       'after',
       examples(
