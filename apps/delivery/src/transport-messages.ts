@@ -7,6 +7,7 @@ import {
   TRANSPORT_APP,
 } from '@meldeweg/protocol';
 import type { AppData, Receipt } from '@meldeweg/schemas';
+import { siteMessage } from '@meldeweg/service';
 import type { Tasks } from '@meldeweg/store';
 
 /** A partner that is away for longer fetches the registry anyway. */
@@ -30,7 +31,7 @@ export function receipt(
     statusMessage: STATUS_MESSAGES[statusCode],
     cause: cause === undefined ? undefined : (JSON.parse(cause) as Receipt['cause']),
   };
-  return siteMessage(site, sender, RECEIPT, data, MAX_TIMEOUT_SECONDS);
+  return notice(site, sender, RECEIPT, data, MAX_TIMEOUT_SECONDS);
 }
 
 export function availabilityUpdate(
@@ -42,7 +43,7 @@ export function availabilityUpdate(
     id: oid,
     status: isOnline ? 'online' : 'offline',
   };
-  return siteMessage(
+  return notice(
     site,
     partner,
     { ...TRANSPORT_APP, schemaId: 'participant_availability_update' },
@@ -52,7 +53,7 @@ export function availabilityUpdate(
 }
 
 export function invitation(site: string, { invitee, data }: Tasks['invitation']): SendRequest {
-  return siteMessage(site, invitee, { ...PLATFORM_APP, schemaId: 'invitation' }, data, MAX_TIMEOUT_SECONDS);
+  return notice(site, invitee, { ...PLATFORM_APP, schemaId: 'invitation' }, data, MAX_TIMEOUT_SECONDS);
 }
 
 export function outcome(
@@ -60,21 +61,9 @@ export function outcome(
   { archive, record, destination, outcome, endedAt }: Tasks['outcome'],
 ): SendRequest {
   const data = { record, destination, outcome, endedAt: new Date(endedAt).toISOString() };
-  return siteMessage(site, archive, { ...PLATFORM_APP, schemaId: 'outcome' }, data, MAX_TIMEOUT_SECONDS);
+  return notice(site, archive, { ...PLATFORM_APP, schemaId: 'outcome' }, data, MAX_TIMEOUT_SECONDS);
 }
 
-function siteMessage(
-  source: string,
-  destination: string,
-  { appId, appVersion, schemaId }: MessageType,
-  data: object,
-  timeout: number,
-): SendRequest {
-  return {
-    source,
-    destinations: [destination],
-    ack: 'NONE',
-    timeout,
-    payload: { appId, appVersion, schemaId, contentType: 'application/json', data: JSON.stringify(data) },
-  };
+function notice(site: string, to: string, type: MessageType, data: object, timeout: number): SendRequest {
+  return siteMessage(site, to, type, data, { ack: 'NONE', timeout });
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Bus, type Calls } from '@meldeweg/bus';
 import { derivedId, signEnvelope, toPosting, type SendRequest } from '@meldeweg/protocol';
 import type { PlatformData } from '@meldeweg/schemas';
-import { Settings, SiteKeys } from '@meldeweg/service';
+import { Settings, SiteKeys, siteMessage } from '@meldeweg/service';
 import { Database, endOne, enqueue } from '@meldeweg/store';
 import { Injectable } from '@nestjs/common';
 import { Reading } from './reading';
@@ -26,21 +26,11 @@ export class SiteQuestions {
 
   async ask({ to, type, question }: Calls['router.ask']['request']): Promise<Calls['router.ask']['reply']> {
     const [appId = '', schemaId = ''] = type.split('/');
-    const payload = {
-      appId,
-      appVersion: '1.0',
-      schemaId,
-      contentType: 'application/json' as const,
-      data: JSON.stringify(question),
-    };
     const messageId = randomUUID();
-    const request: SendRequest = {
-      source: this.settings.site.node.oid,
-      destinations: [to],
+    const request = siteMessage(this.settings.site.node.oid, to, { appId, appVersion: '1.0', schemaId }, question, {
       messageId,
       timeout: DEADLINE_SECONDS,
-      payload,
-    };
+    });
     const [key] = (await this.keys.signingKeys())();
     await enqueue(this.db, [toPosting({ ...request, signature: await signEnvelope(request, key, 'plain') })]);
     this.bus.announceFilled([to]);

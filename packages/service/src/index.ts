@@ -54,6 +54,7 @@ export {
   USERNAME_PATTERN,
 } from './site-file/entries';
 export { OfTenant, tenantKeys, WebAddress } from './site-file/platform';
+export { siteMessage } from './site-message';
 export { fingerprintOf, MAX_CHAIN, oidsOf, presentedChain } from './tls/chain';
 export { connector } from './tls/connector';
 export { followTlsFiles } from './tls/follow';

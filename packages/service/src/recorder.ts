@@ -5,7 +5,6 @@ import {
   messageDigest,
   parseJson,
   PLATFORM_APP,
-  type SendRequest,
   signEnvelope,
   toPosting,
   type VidalEnvelope,
@@ -13,6 +12,7 @@ import {
 import type { PlatformData } from '@meldeweg/schemas';
 import type { RoutedPosting } from '@meldeweg/store';
 import type { Runtime } from './runtime';
+import { siteMessage } from './site-message';
 import type { SiteFile } from './site-file/read';
 
 type Rule = SiteFile['copies'][number];
@@ -86,10 +86,8 @@ export class Recorder {
       throw error;
     });
     const [key] = (await this.signingKeys)();
-    const request: SendRequest = {
-      ...{ source: settings.site.node.oid, destinations: [to], messageId },
-      payload: { ...PLATFORM_APP, schemaId: 'record', contentType: 'application/json', data: JSON.stringify(data) },
-    };
+    const type = { ...PLATFORM_APP, schemaId: 'record' };
+    const request = siteMessage(settings.site.node.oid, to, type, data, { messageId });
     const posting = toPosting({ ...request, signature: await signEnvelope(request, key, 'plain') });
     return { ...posting, digest: '', timeout: MAX_LIFETIME_SECONDS, node: directory.addresses.awayOf(to) };
   }

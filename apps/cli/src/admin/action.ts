@@ -1,21 +1,23 @@
 import type { Command } from 'commander';
 import { stringify } from 'yaml';
+import { answering } from '../answering';
 import { connectionOptions } from '../options';
 import type { ConnectionOptions } from '../profile';
-import { print, table } from '../terminal';
+import { table } from '../terminal';
 import { type AdminCall, withAdmin } from './connection';
 
-/** Gives a command the connection flags and `--json`, and its work. `show` puts the answer into lines for a person. */
+/** A command whose work is done at the administration API. */
 export function adminAction<Answer, Flags>(
   command: Command,
   work: (call: AdminCall, args: [string, string], flags: Flags) => Promise<Answer>,
   show: (answer: Answer) => string[] = asYaml,
 ): void {
-  connectionOptions(command.option('--json', 'print the answer as JSON')).action(async () => {
-    const flags = command.opts<Flags & ConnectionOptions & { json?: boolean }>();
-    const answer = await withAdmin(flags, (call) => work(call, command.processedArgs as [string, string], flags));
-    await print(...(flags.json ? [JSON.stringify(answer ?? {})] : show(answer)));
-  });
+  answering<Answer, Flags & ConnectionOptions>(
+    command,
+    connectionOptions,
+    (args, flags) => withAdmin(flags, (call) => work(call, args, flags)),
+    show,
+  );
 }
 
 function asYaml(answer: unknown): string[] {

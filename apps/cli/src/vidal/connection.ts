@@ -1,9 +1,9 @@
 import { VidalClient } from '@meldeweg/client';
 import { CLIENT_API_PATH, VIDAL_API_PATH } from '@meldeweg/protocol';
 import type { Command } from 'commander';
+import { answering } from '../answering';
 import { failoverOptions, oid } from '../options';
 import { type ConnectionOptions, needed, Profile } from '../profile';
-import { print } from '../terminal';
 
 export interface EndpointOptions extends ConnectionOptions {
   oid?: string;
@@ -47,17 +47,16 @@ export async function withEndpoint<Result>(
   }
 }
 
-/** Gives a command the connection flags and `--json`, and its work. `show` puts the answer into lines for a person. */
+/** A command whose work is done as an endpoint. */
 export function endpointAction<Answer, Flags>(
   command: Command,
   work: (client: VidalClient, args: [string, string], flags: Flags) => Promise<Answer>,
   show: (answer: Answer) => string[] = () => ['Done.'],
 ): void {
-  endpointOptions(command.option('--json', 'print the answer as JSON')).action(async () => {
-    const flags = command.opts<Flags & EndpointOptions>();
-    const answer = await withEndpoint(flags, (client) =>
-      work(client, command.processedArgs as [string, string], flags),
-    );
-    await print(...(flags.json ? [JSON.stringify(answer ?? {})] : show(answer)));
-  });
+  answering<Answer, Flags & EndpointOptions>(
+    command,
+    endpointOptions,
+    (args, flags) => withEndpoint(flags, (client) => work(client, args, flags)),
+    show,
+  );
 }
