@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Bus, type Calls } from '@meldeweg/bus';
-import { derivedId, signEnvelope, toPosting, type SendRequest } from '@meldeweg/protocol';
+import { derivedId, signEnvelope, toPosting } from '@meldeweg/protocol';
 import type { PlatformData } from '@meldeweg/schemas';
 import { Settings, SiteKeys, siteMessage } from '@meldeweg/service';
 import { Database, endOne, enqueue } from '@meldeweg/store';
