@@ -2,7 +2,8 @@ import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
 
-const HELPERS_NICENESS = 10;
+/** No more: the main thread waits for its helpers at times, and at 10 a crowded machine starves them for seconds. */
+const HELPERS_NICENESS = 5;
 
 /** Sets V8 up for a server. Comes first, while the only other threads are V8's own. */
 export function tuneEngine(): void {
