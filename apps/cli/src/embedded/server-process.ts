@@ -107,8 +107,15 @@ export class ServerProcess {
       throw new SetupError(`cannot run ${command}: ${messageOf((await once(child, 'error'))[0])}`);
     }
     const exit = once(child, 'exit');
-    writeFileSync(this.pidFile, recordOf(child.pid) ?? '', { mode: 0o600 });
     tieToThisProcess(child);
+    try {
+      writeFileSync(this.pidFile, recordOf(child.pid) ?? '', { mode: 0o600 });
+    } catch (error) {
+      // As on a full disk. Without its record nothing could stop it, and the next attempt would start a second beside it.
+      child.kill('SIGKILL');
+      await exit;
+      throw error;
+    }
 
     while (!readFileSync(this.logFile, 'utf8').includes(this.spec.readyText)) {
       if (child.exitCode !== null || child.signalCode !== null) {
