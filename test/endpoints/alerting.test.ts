@@ -160,13 +160,14 @@ describeWithChromium('in Chromium', () =>
         async () => (await site.sql('SELECT FROM push.delivery WHERE wrapped IS NOT NULL')).length > 0,
       );
       await session.send('ServiceWorker.deliverPushMessage', { origin: new URL(url).origin, registrationId, data: '' });
-      const shown =
-        'navigator.serviceWorker.ready.then((worker) => worker.getNotifications()).then((all) => all.map(({ title, body }) => `${title}, ${body}`))';
-      await until('it is shown', async () => (await page.evaluate(shown)).includes('Alarm: LZ1, Probealarm'));
+      // Confirming follows showing. Asking for the notifications any sooner would race with that in the browser.
       await until(
         'it is confirmed',
         async () => (await site.sql('SELECT FROM push.parcel WHERE signed IS NOT NULL')).length === 0,
       );
+      const shown =
+        'navigator.serviceWorker.ready.then((worker) => worker.getNotifications()).then((all) => all.map(({ title, body }) => `${title}, ${body}`))';
+      expect(await page.evaluate(shown)).toContain('Alarm: LZ1, Probealarm');
     });
 
     test('an alarm that the relay has changed, or signed itself, is neither shown nor confirmed', async () => {
